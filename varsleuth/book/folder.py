@@ -1,0 +1,48 @@
+"""Where things are in a book's folder."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from varsleuth.book.calendar import TradingCalendar, trading_calendar
+from varsleuth.book.settings import Settings, read_settings
+from varsleuth.errors import BadInput
+
+SETTINGS_FILE = "varsleuth.toml"
+
+
+@dataclass(frozen=True)
+class Book:
+    """A folder with `varsleuth.toml`, the input files, and what the pipeline writes beside them."""
+
+    path: Path
+    settings: Settings
+
+    @classmethod
+    def open(cls, path: str | Path | None = None) -> "Book":
+        """Read the settings of the book at `path`; by default `$VARSLEUTH_BOOK`, else `data`."""
+        folder = Path(path or os.environ.get("VARSLEUTH_BOOK") or "data")
+        if not (folder / SETTINGS_FILE).is_file():
+            raise BadInput(
+                f"{folder}: no {SETTINGS_FILE} here. Name a book with --book, or make one with "
+                "`varsleuth init` or `varsleuth demo`."
+            )
+        return cls(folder.resolve(), read_settings(folder / SETTINGS_FILE))
+
+    @cached_property
+    def calendar(self) -> TradingCalendar:
+        return trading_calendar(self.settings.calendar)
+
+    @property
+    def warehouse(self) -> Path:
+        return self.path / "warehouse.duckdb"
+
+    @property
+    def reports(self) -> Path:
+        return self.path / "reports"
+
+    @property
+    def state(self) -> Path:
+        """Private state: caches, the draft warehouse, Dagster's instance."""
+        return self.path / ".varsleuth"

@@ -1,0 +1,7 @@
+"""The `[cluster]` section."""
+
+from varsleuth.book.settings.section import Section
+
+
+class ClusterSettings(Section):
+    """Where the heavy stages run."""

@@ -1,0 +1,90 @@
+"""The whole of `varsleuth.toml`."""
+
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from varsleuth.book.settings.attribution import AttributionSettings
+from varsleuth.book.settings.backtests import BacktestSettings
+from varsleuth.book.settings.classifier import ClassifierSettings
+from varsleuth.book.settings.cluster import ClusterSettings
+from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.book.settings.inputs import LabelSettings, PositionSettings, PriceSettings, VectorSettings
+from varsleuth.book.settings.methods import MethodSettings
+from varsleuth.book.settings.model import ModelSettings
+from varsleuth.book.settings.options import OptionsSettings
+from varsleuth.book.settings.report import ReportSettings
+from varsleuth.book.settings.schedule import ScheduleSettings
+from varsleuth.book.settings.section import Section
+from varsleuth.book.settings.stress import StressSettings
+
+MAX_LOOKBACK = 5_000
+
+
+class RiskSettings(Section):
+    lookback: int = Field(250, ge=2, le=MAX_LOOKBACK)
+    confidence: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field((0.95, 0.975, 0.99), min_length=1)
+    forward_days: int = Field(5, ge=1, le=60)
+
+    @field_validator("confidence", mode="before")
+    @classmethod
+    def _one_or_many(cls, levels: object) -> object:
+        return [levels] if isinstance(levels, int | float) else levels
+
+    @field_validator("confidence")
+    @classmethod
+    def _ascending(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(levels)))
+
+    @model_validator(mode="after")
+    def _forward_days_fit(self) -> Self:
+        if self.forward_days > self.lookback:
+            raise ValueError(f"forward_days ({self.forward_days}) must not exceed lookback ({self.lookback})")
+        return self
+
+
+class Settings(Section):
+    calendar: str = "XNYS"
+    currency: str = Field("USD", pattern=r"^[A-Z]{3}$")
+    start: date | None = None
+    end: date | None = None
+    seed: int = Field(0, ge=0)
+
+    prices: PriceSettings = Field(default_factory=PriceSettings)
+    positions: PositionSettings = Field(default_factory=PositionSettings)
+    vectors: VectorSettings = Field(default_factory=VectorSettings)
+    labels: LabelSettings = Field(default_factory=LabelSettings)
+    options: OptionsSettings = Field(default_factory=OptionsSettings)
+    formats: dict[str, FormatSettings] = Field(default_factory=dict)
+
+    risk: RiskSettings = Field(default_factory=RiskSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    methods: dict[str, MethodSettings] = Field(default_factory=dict)
+    stress: dict[str, StressSettings] = Field(default_factory=dict)
+    backtests: BacktestSettings = Field(default_factory=BacktestSettings)
+    classifier: ClassifierSettings = Field(default_factory=ClassifierSettings)
+    attribution: AttributionSettings = Field(default_factory=AttributionSettings)
+
+    report: ReportSettings = Field(default_factory=ReportSettings)
+    schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
+    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if not self.positions.files and not self.vectors.files:
+            raise ValueError("the book has no portfolios. Give [positions] files, [vectors] files, or both")
+        if self.positions.files and not (self.prices.files or self.prices.yahoo):
+            raise ValueError("[positions] needs prices. Give [prices] files or yahoo")
+        if bool(self.vectors.files) != bool(self.vectors.pnl):
+            raise ValueError("[vectors] needs both files and pnl")
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start})")
+        return self
+
+    def fingerprint(self) -> str:
+        """The settings that can move a figure. What the files hold is tracked apart from their names."""
+        apart = {"end", "positions", "vectors", "labels", "options", "formats", "report", "schedule", "cluster"}
+        return self.model_dump_json(
+            exclude={**dict.fromkeys(apart, True), "prices": {"files", "yahoo", "overrides"}}  # type: ignore[arg-type]
+        )

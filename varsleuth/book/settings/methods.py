@@ -1,0 +1,7 @@
+"""The `[methods]` section."""
+
+from varsleuth.book.settings.section import Section
+
+
+class MethodSettings(Section):
+    """One VaR method."""

@@ -1,0 +1,7 @@
+"""The `[options]` section."""
+
+from varsleuth.book.settings.section import Section
+
+
+class OptionsSettings(Section):
+    """Option quotes, for implied volatilities, smiles and state-price densities."""

@@ -1,0 +1,71 @@
+"""Read `varsleuth.toml`, and word its problems by line."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from charset_normalizer import from_bytes
+from pydantic import ValidationError
+
+from varsleuth.book.settings.document import Settings
+from varsleuth.book.settings.section import UnknownKeys
+from varsleuth.errors import BadInput, place
+
+
+def read_settings(path: Path) -> Settings:
+    """The validated settings, or `BadInput` with every problem found."""
+    text = _decoded(path.read_bytes())
+    try:
+        return Settings.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        cause = str(error).replace(line[0], "") if line else str(error)
+        raise BadInput(f"{place(path.name, int(line[1]) if line else None)}: not valid TOML: {cause}.") from None
+    except ValidationError as error:
+        raise BadInput(*_problems(path.name, text, error)) from None
+
+
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return str(from_bytes(raw).best() or raw.decode("cp1252", errors="replace")).removeprefix("\ufeff")
+
+
+def _problems(file: str, text: str, error: ValidationError) -> Iterator[str]:
+    details = error.errors()
+    for detail in details:
+        keys = [part for part in detail["loc"] if isinstance(part, str)]
+        cause = detail.get("ctx", {}).get("error")
+        if isinstance(cause, UnknownKeys):
+            for key, message in cause.messages.items():
+                section = f"in [{'.'.join(keys)}], " if keys else ""
+                yield f"{place(file, _line(text, [*keys, key]))}: {section}{message}"
+        elif detail["type"] != "too_short" or len(details) == 1:  # else it only echoes its items' problems
+            got = "" if cause or isinstance(detail["input"], dict) else f", not {detail['input']!r}"
+            message = str(cause or detail["msg"]).replace("Input should", "should").replace("a valid tuple", "a list")
+            subject = f"{'.'.join(keys)}: " if keys else ""
+            yield f"{place(file, _line(text, keys))}: {subject}{message.rstrip('.')}{got}."
+
+
+def _line(text: str, keys: Sequence[str]) -> int | None:
+    """The line that sets the longest start of the path `keys`; tomllib keeps no positions."""
+    table: list[str] = []
+    best, found = 0, None
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*\[+([^\]=,]+)\]+\s*(#|$)", line):
+            path = table = _dotted(header[1])
+        elif pair := re.match(r"\s*([^#=]+?)\s*=", line):
+            path = table + _dotted(pair[1])
+        else:
+            continue
+        # A tagged union puts its tag among the keys, so the path need only appear in order.
+        remaining = iter(keys)
+        if len(path) > best and path[:1] == list(keys[:1]) and all(part in remaining for part in path):
+            best, found = len(path), number
+    return found
+
+
+def _dotted(key: str) -> list[str]:
+    return [quoted or bare for quoted, bare in re.findall(r"""["']([^"']*)["']|([^.\s"']+)""", key)]

@@ -1,0 +1,7 @@
+"""The `[report]` section."""
+
+from varsleuth.book.settings.section import Section
+
+
+class ReportSettings(Section):
+    """The morning report."""

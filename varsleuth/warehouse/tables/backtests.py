@@ -1,0 +1,5 @@
+"""Tables of the backtests stages."""
+
+from varsleuth.warehouse.table import Table
+
+TABLES: tuple[Table, ...] = ()

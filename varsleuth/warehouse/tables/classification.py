@@ -1,0 +1,5 @@
+"""Tables of the classification stages."""
+
+from varsleuth.warehouse.table import Table
+
+TABLES: tuple[Table, ...] = ()

@@ -1,0 +1,5 @@
+"""Tables of the options stages."""
+
+from varsleuth.warehouse.table import Table
+
+TABLES: tuple[Table, ...] = ()
