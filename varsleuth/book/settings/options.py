@@ -5,3 +5,6 @@ from varsleuth.book.settings.section import Section
 
 class OptionsSettings(Section):
     """Option quotes, for implied volatilities, smiles and state-price densities."""
+
+    quotes: tuple[str, ...] = ()
+    """Files or patterns."""
