@@ -1,0 +1,149 @@
+"""Announcements to a Slack-compatible webhook: each one once, and never at the cost of a run."""
+
+import json
+import logging
+import os
+import urllib.error
+import urllib.request
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from html import escape
+from http.client import HTTPException
+
+from filelock import FileLock
+
+from varsleuth.book import Book
+
+ADDRESS_VARIABLE = "VARSLEUTH_WEBHOOK_URL"
+STATE_FILE = "webhook.json"
+TIMEOUT_SECONDS = 10.0
+LINES_SHOWN = 40
+LINE_LENGTH = 600
+REMEMBERED = 20_000
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Announcement:
+    key: str
+    """Two announcements with one key are the same news, and only the first is sent."""
+    heading: str
+    text: str
+
+
+@dataclass
+class _Outbox:
+    through: str | None = None
+    """The last day whose news was taken in."""
+    seen: list[str] = field(default_factory=list)
+    waiting: list[dict[str, str]] = field(default_factory=list)
+
+
+def is_set() -> bool:
+    return bool(os.environ.get(ADDRESS_VARIABLE, "").strip())
+
+
+def announced_through(book: Book) -> date | None:
+    """The last day whose news was sent or queued, if there is one."""
+    through = _load(book).through
+    return date.fromisoformat(through) if through else None
+
+
+def announce(book: Book, announcements: Sequence[Announcement], through: date | None = None) -> None:
+    """Send what is new among `announcements`, and whatever an earlier call could not deliver, as one message.
+
+    Does nothing unless VARSLEUTH_WEBHOOK_URL is set. Trouble is logged as a warning, without the address.
+    """
+    if not is_set():
+        return
+    try:
+        with _outbox(book) as outbox:
+            seen = set(outbox.seen)
+            new = {item.key: item for item in announcements if item.key not in seen}
+            outbox.seen = [*outbox.seen, *new][-REMEMBERED:]
+            outbox.waiting = [*outbox.waiting, *map(asdict, new.values())][-REMEMBERED:]
+            if through:
+                outbox.through = max(outbox.through or "", through.isoformat())
+            # Saved before the post, so that a kill during it loses nothing.
+            _save(book, outbox)
+            if not outbox.waiting:
+                return
+            if trouble := _post(_message(book, [Announcement(**item) for item in outbox.waiting])):
+                log.warning("The webhook in %s %s. The next run will try again.", ADDRESS_VARIABLE, trouble)
+            else:
+                outbox.waiting = []
+                _save(book, outbox)
+    except OSError as error:
+        log.warning("The webhook's record in %s could not be kept: %s", book.state, error)
+
+
+def announce_failure(book: Book, run_id: str, message: str) -> None:
+    """Say that a run failed, once for each `run_id`. Never raises."""
+    announce(book, [Announcement(f"failure|{run_id}", f"run {run_id} failed", message)])
+
+
+def _message(book: Book, announcements: Sequence[Announcement]) -> dict[str, object]:
+    """The newest headings first, so that a long backlog never hides today's news."""
+    groups: dict[str, list[str]] = {}
+    for item in announcements:
+        groups.setdefault(item.heading, []).append(item.text)
+    name = book.settings.report.title or book.path.name
+    lines: list[str] = []
+    room = LINES_SHOWN
+    for heading, texts in reversed(groups.items()):
+        if room > 0:
+            lines += [_text(f"varsleuth, {name}: {heading}"), *(f"• {_text(text)}" for text in texts[:room])]
+        room -= len(texts)
+    if room < 0:
+        lines.append(f"… and {-room:,} more. See the report.")
+    return {"text": "\n".join(lines), "mrkdwn": False, "unfurl_links": False, "unfurl_media": False}
+
+
+def _text(text: str) -> str:
+    """One line in which Slack finds no link and no mention: it reads only &, < and > as markup."""
+    line = " ".join(text.split())
+    return escape(line if len(line) <= LINE_LENGTH else line[: LINE_LENGTH - 1] + "…", quote=False)
+
+
+def _post(message: dict[str, object]) -> str | None:
+    """What went wrong, if anything. The address is a secret, and errors' own texts may quote it."""
+    address = os.environ[ADDRESS_VARIABLE].strip()
+    if not address.lower().startswith(("https://", "http://")):
+        return "is not an http or https address"
+    # No redirect handler: following one would turn the POST into a GET, whose success would pass for a delivery.
+    opener = urllib.request.OpenerDirector()
+    for handler in (urllib.request.ProxyHandler, urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
+        opener.add_handler(handler())
+    try:
+        request = urllib.request.Request(address, json.dumps(message).encode(), {"Content-Type": "application/json"})
+        with opener.open(request, timeout=TIMEOUT_SECONDS) as reply:
+            return None if 200 <= reply.status < 300 else f"answered {reply.status}"
+    except (OSError, HTTPException, ValueError) as error:
+        cause = error.reason if isinstance(error, urllib.error.URLError) else error
+        if isinstance(cause, TimeoutError):
+            return f"did not answer within {TIMEOUT_SECONDS:g} seconds"
+        return f"could not be reached ({type(cause).__name__})"
+
+
+@contextmanager
+def _outbox(book: Book) -> Iterator[_Outbox]:
+    """A run and the failure sensor may announce at the same moment, so the record is locked."""
+    book.state.mkdir(exist_ok=True)
+    with FileLock(book.state / f"{STATE_FILE}.lock", timeout=60):
+        yield _load(book)
+
+
+def _load(book: Book) -> _Outbox:
+    try:
+        return _Outbox(**json.loads((book.state / STATE_FILE).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return _Outbox()
+
+
+def _save(book: Book, outbox: _Outbox) -> None:
+    draft = book.state / f"{STATE_FILE}.draft"
+    draft.write_text(json.dumps(asdict(outbox)), encoding="utf-8")
+    draft.replace(book.state / STATE_FILE)
