@@ -1,7 +1,23 @@
 """The `[backtests]` section."""
 
+from typing import Annotated, Literal
+
+from pydantic import Field
+
 from varsleuth.book.settings.section import Section
 
 
 class BacktestSettings(Section):
     """The backtests, diagnostics and performance figures."""
+
+    window: int = Field(250, ge=30, le=5_000)
+    """How many trading days are tested. `frtb_desk`, `pla` and the capital multipliers always take 250."""
+    significance: float = Field(0.05, ge=0.01, le=0.2)
+    every: Literal["month", "quarter", "year"] = "month"
+    """At whose end the costlier tests, the ranking, the diagnostics and the performance figures are computed."""
+    market: str | None = None
+    """The factor whose returns give beta and the Treynor ratio."""
+    capital: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    """By portfolio, in the book's currency. It turns P&L into returns."""
+    risk_free_rate: float = Field(0.0, ge=-0.1, le=0.99)
+    """A yearly rate, such as 0.03, charged on `capital`."""
