@@ -1,7 +1,76 @@
-"""The `[methods]` section."""
+"""The `[methods]` section. Each kind's own keys are declared beside its formula, in `varsleuth.measures`."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, field_validator
 
 from varsleuth.book.settings.section import Section
+from varsleuth.errors import did_you_mean
+
+HISTORICAL = "historical"
+"""The method that is always computed, and whose VaR defines an exception."""
 
 
 class MethodSettings(Section):
-    """One VaR method."""
+    """What all VaR methods share."""
+
+    kind: str
+    portfolios: tuple[str, ...] | None = Field(None, min_length=1)
+    """Whole paths, in which `*` stands for any text. By default, every portfolio."""
+
+    @field_validator("portfolios", mode="before")
+    @classmethod
+    def _one_or_many(cls, portfolios: object) -> object:
+        return [portfolios] if isinstance(portfolios, str) else portfolios
+
+    def chosen(self, portfolios: Iterable[str]) -> list[str]:
+        """Those of `portfolios` that the method is to cover."""
+        entries = self.portfolios or ("*",)
+        return [portfolio for portfolio in portfolios if any(matches(entry, portfolio) for entry in entries)]
+
+
+def matches(entry: str, portfolio: str) -> bool:
+    # Not fnmatch: brackets and question marks are ordinary characters in a portfolio's name.
+    return re.fullmatch(".*".join(map(re.escape, entry.split("*"))), portfolio, re.DOTALL) is not None
+
+
+def _of_its_kind(method: Any) -> Any:
+    from varsleuth.measures.kinds import KINDS  # the kinds import this module
+
+    if not isinstance(method, Mapping):
+        return method
+    kind, listing = method.get("kind"), f" The kinds are {', '.join(KINDS)}."
+    if kind is None:
+        raise ValueError(f"kind is missing.{listing}")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise ValueError(f'kind "{kind}" is unknown.{did_you_mean(str(kind), KINDS) or listing}')
+    return KINDS[kind].model_validate(method)
+
+
+def _with_historical(methods: Any) -> Any:
+    if not isinstance(methods, Mapping) or not isinstance(own := methods.get(HISTORICAL, {}), Mapping):
+        return methods
+    refusals = {}
+    if own.get("kind", HISTORICAL) != HISTORICAL:
+        refusals["kind"] = f'the name "{HISTORICAL}" is kept for that kind. Give this method another name'
+    if own.get("portfolios") is not None:
+        refusals["portfolios"] = "this method defines the exceptions, so it covers every portfolio. Remove the key"
+    if refusals:
+        raise ValidationError.from_exception_data(
+            "methods",
+            [
+                {"type": "value_error", "loc": (HISTORICAL, key), "input": own[key], "ctx": {"error": ValueError(why)}}
+                for key, why in refusals.items()
+            ],
+        )
+    return {HISTORICAL: {"kind": HISTORICAL, **own}} | {name: methods[name] for name in methods if name != HISTORICAL}
+
+
+Methods = Annotated[
+    dict[str, Annotated[SerializeAsAny[MethodSettings], BeforeValidator(_of_its_kind)]],
+    BeforeValidator(_with_historical),
+    Field(validate_default=True),
+]
+"""The methods by name. `historical` is always there, and comes first."""

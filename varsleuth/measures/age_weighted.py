@@ -1,0 +1,83 @@
+"""Age-weighted historical simulation (Boudoukh, Richardson and Whitelaw)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.measures.forecast import Forecast, VectorMethod, as_vectors
+
+_ROUNDING = 1e-12
+"""A cumulative weight this close to α equals it, as 5 × 1/500 equals 1%."""
+
+
+def age_weights(scenarios: int, decay: float) -> FloatArray:
+    """Weights that add up to 1, oldest scenario first, each `decay` times the next."""
+    if not 0 < decay <= 1:
+        raise ValueError(f"decay must be above 0 and at most 1, not {decay}")
+    weights = float(decay) ** np.arange(scenarios - 1, -1, -1)
+    return weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class WeightedScenarios(Forecast):
+    """Scenarios of unequal probability."""
+
+    ascending: FloatArray
+    """(..., scenarios), sorted."""
+    cumulative: FloatArray
+    """(..., scenarios): the weight of each scenario and of those before it."""
+    effective_scenarios: float
+    """1 / Σ weight²."""
+
+    def _positions(self, alphas: Sequence[Fraction]) -> IntArray:
+        return np.stack([(self.cumulative > float(alpha) + _ROUNDING).argmax(axis=-1) for alpha in alphas], axis=-1)
+
+    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        return -np.take_along_axis(self.ascending, self._positions(alphas), axis=-1)
+
+    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        positions, alpha = self._positions(alphas), np.array(alphas, dtype=float)
+        worst = slice(positions.max(initial=0) + 1)
+        sums = np.cumsum(self.ascending[..., worst] * np.diff(self.cumulative[..., worst], prepend=0), axis=-1)
+        total, boundary, weight = (
+            np.take_along_axis(values, positions, axis=-1) for values in (sums, self.ascending, self.cumulative)
+        )
+        return (boundary * (weight - alpha) - total) / alpha
+
+    def p_value(self, pnl: ArrayLike) -> FloatArray:
+        return self._weight(np.less_equal, pnl)
+
+    def p_value_range(self, pnl: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        # The P&L takes the place of one more scenario of average weight; with equal weights that is exact.
+        own = 1 / (self.effective_scenarios + 1)
+        return self._weight(np.less, pnl) * (1 - own), 1 - (1 - self.p_value(pnl)) * (1 - own)
+
+    def _weight(self, compare: np.ufunc, pnl: ArrayLike) -> FloatArray:
+        pnl = np.asarray(pnl, dtype=np.float64)
+        weight = np.where(compare(self.ascending, pnl[..., None]), self.cumulative, 0).max(axis=-1)
+        return np.where(np.isnan(pnl), np.nan, weight)
+
+
+def age_weighted_forecast(vectors: ArrayLike, decay: float = 0.98) -> Forecast:
+    """Each of `vectors` (..., scenarios; oldest first), with weights ∝ decay ** age. NaN is refused.
+
+    VaR is the first loss, from the worst, at which the cumulative weight exceeds α. ES is the weighted mean of the
+    worst α, the boundary scenario taking what is left of α. In a p-value, a tie counts as below.
+    """
+    vectors = as_vectors(vectors)
+    weights, order = age_weights(vectors.shape[-1], decay), np.argsort(vectors, axis=-1)
+    cumulative = np.cumsum(weights[order], axis=-1)
+    cumulative /= cumulative[..., -1:].copy()
+    return WeightedScenarios(np.take_along_axis(vectors, order, axis=-1), cumulative, 1 / float(weights @ weights))
+
+
+class AgeWeighted(VectorMethod):
+    decay: float = Field(0.98, gt=0, le=1)
+
+    def forecast(self, vectors: FloatArray) -> Forecast:
+        return age_weighted_forecast(vectors, self.decay)

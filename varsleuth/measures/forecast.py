@@ -1,0 +1,112 @@
+"""What every method gives: a forecast of the next day's P&L, from which VaR, ES and p-values are read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from varsleuth.arrays import FloatArray
+from varsleuth.book.settings.methods import MethodSettings
+
+Confidence = float | Sequence[float]
+
+
+class CannotForecast(ValueError):
+    """The method has no answer for vectors like these. The message says why."""
+
+
+@lru_cache(maxsize=256, typed=True)
+def tail_probability(confidence: float) -> Fraction:
+    """α = 1 − confidence as an exact fraction, so that ⌊nα⌋ is right however the level was spelled."""
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must lie strictly between 0 and 1, such as 0.99, not {confidence}")
+    return 1 - Fraction(str(confidence)).limit_denominator(10**9)
+
+
+def tail_probabilities(confidence: Confidence) -> list[Fraction]:
+    return [tail_probability(level) for level in np.atleast_1d(confidence)]
+
+
+def as_vectors(vectors: ArrayLike, least: int = 1) -> FloatArray:
+    """`vectors` as finite floats of shape (..., scenarios), with at least `least` scenarios."""
+    array = np.atleast_1d(np.asarray(vectors, dtype=np.float64))
+    if array.shape[-1] < least:
+        raise CannotForecast(f"the method needs at least {least} scenarios, and the vector has {array.shape[-1]}")
+    if not np.isfinite(array).all():
+        raise ValueError("vectors must be finite, but hold NaN or infinity")
+    return array
+
+
+class Forecast(ABC):
+    """Distributions of P&L, one for each of the vectors (..., scenarios) that a method was given.
+
+    VaR and ES are positive for a loss. They are (...) for one confidence, and (..., levels) for a sequence.
+    """
+
+    def var(self, confidence: Confidence) -> FloatArray:
+        """The loss that is exceeded with probability 1 − confidence at most."""
+        return _shaped(self.quantile_loss(tail_probabilities(confidence)), confidence)
+
+    def es(self, confidence: Confidence) -> FloatArray:
+        """The mean loss of the worst 1 − confidence of the distribution."""
+        return _shaped(self.tail_loss(tail_probabilities(confidence)), confidence)
+
+    @abstractmethod
+    def p_value(self, pnl: ArrayLike) -> FloatArray:
+        """The probability of a P&L at or below `pnl`, which is (...). NaN gives NaN."""
+
+    def p_value_range(self, pnl: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """Bounds between which a uniform draw is uniform on [0, 1] if the method is right.
+
+        Both are the p-value where the distribution is continuous.
+        """
+        pv = self.p_value(pnl)
+        return pv, pv
+
+    def tail_slices(self, confidence: Confidence) -> FloatArray:
+        """The mean loss in each slice between `tail_edges(confidence)`, worst first: (..., slices).
+
+        Weighted by their widths, the slices up to any of the levels average to its ES.
+        """
+        edges = _edges(confidence)
+        mass = self.tail_loss(edges[1:]) * np.array(edges[1:], dtype=float)
+        return np.diff(mass, prepend=0) / np.diff(edges).astype(float)
+
+    @abstractmethod
+    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        """VaR at each tail probability: (..., len(alphas))."""
+
+    @abstractmethod
+    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        """ES at each tail probability: (..., len(alphas))."""
+
+
+def _shaped(losses: FloatArray, confidence: Confidence) -> FloatArray:
+    # Adding zero turns a flat portfolio's -0.0 into 0.0.
+    return (losses if np.ndim(confidence) else losses[..., 0]) + 0.0
+
+
+def tail_edges(confidence: Confidence) -> FloatArray:
+    """Ascending probabilities from 0 that cut the loss tail into slices. Each 1 − confidence is one of them.
+
+    The slices narrow towards the far tail, which decides how widely an ES statistic varies.
+    """
+    return np.array(_edges(confidence), dtype=float)
+
+
+def _edges(confidence: Confidence) -> list[Fraction]:
+    alphas = tail_probabilities(confidence)
+    far = [min(alphas) / 2**halvings for halvings in range(1, 8)]
+    near = [alpha * Fraction(quarters, 4) for alpha in alphas for quarters in (2, 3, 4)]
+    return sorted({Fraction(0), *far, *near})
+
+
+class VectorMethod(MethodSettings):
+    """The settings of a method that needs only the scenario vector, and so serves imported portfolios too."""
+
+    @abstractmethod
+    def forecast(self, vectors: FloatArray) -> Forecast:
+        """One distribution for each row of `vectors`, whatever the other rows hold."""

@@ -1,0 +1,111 @@
+"""Historical simulation: every scenario is equally likely."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import floor
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from varsleuth.arrays import FloatArray
+from varsleuth.measures.forecast import (
+    CannotForecast,
+    Confidence,
+    Forecast,
+    VectorMethod,
+    as_vectors,
+    tail_probabilities,
+)
+
+_CELLS_IN_CACHE = 32_768
+
+
+def var_positions(scenarios: int, alphas: Sequence[Fraction], rank_offset: int = 0) -> list[int]:
+    """Where each VaR is among the scenarios sorted worst first, counting from 0: ⌊nα⌋ + `rank_offset`."""
+    positions = [floor(scenarios * alpha) + rank_offset for alpha in alphas]
+    for alpha, position in zip(alphas, positions, strict=True):
+        if not 0 <= position < scenarios:
+            raise CannotForecast(
+                f"at confidence {float(1 - alpha):g}, rank_offset = {rank_offset} asks for the loss of rank "
+                f"{position + 1} among {scenarios} scenarios"
+            )
+    return positions
+
+
+def tail_weights(scenarios: int, alphas: Sequence[Fraction]) -> FloatArray:
+    """What each of the worst scenarios weighs in ES: (worst scenarios, alphas). The boundary one has its fraction."""
+    counts = np.array([scenarios * alpha for alpha in alphas], dtype=float)
+    return np.clip(counts - np.arange(np.ceil(counts.max()))[:, None], 0, 1) / counts
+
+
+@dataclass(frozen=True)
+class EqualScenarios(Forecast):
+    """Equally likely scenarios."""
+
+    ascending: FloatArray
+    """(..., scenarios), sorted."""
+    rank_offset: int = 0
+
+    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        return -self.ascending[..., var_positions(self.ascending.shape[-1], alphas, self.rank_offset)]
+
+    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        weights = tail_weights(self.ascending.shape[-1], alphas)
+        return -(self.ascending[..., : len(weights)] @ weights)
+
+    def p_value(self, pnl: ArrayLike) -> FloatArray:
+        return self._count(np.less_equal, pnl) / self.ascending.shape[-1]
+
+    def p_value_range(self, pnl: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        # A P&L drawn like the n scenarios is equally likely to take each of the n + 1 places among them.
+        places = self.ascending.shape[-1] + 1
+        return self._count(np.less, pnl) / places, (self._count(np.less_equal, pnl) + 1) / places
+
+    def _count(self, compare: np.ufunc, pnl: ArrayLike) -> FloatArray:
+        pnl = np.asarray(pnl, dtype=np.float64)
+        return np.where(np.isnan(pnl), np.nan, compare(self.ascending, pnl[..., None]).sum(axis=-1, dtype=np.int32))
+
+
+def historical_forecast(vectors: ArrayLike, rank_offset: int = 0) -> Forecast:
+    """The empirical distribution of each of `vectors` (..., scenarios). NaN is refused.
+
+    VaR is the loss of rank ⌊nα⌋ + 1 + `rank_offset` from the worst. ES is the mean of the worst nα losses, the boundary
+    one weighted by its fraction; `rank_offset` does not move it. In a p-value, a tie counts as below.
+    """
+    return EqualScenarios(np.sort(as_vectors(vectors), axis=-1), rank_offset)
+
+
+def historical_var_es(
+    vectors: ArrayLike, confidence: Confidence, rank_offset: int = 0
+) -> tuple[FloatArray, FloatArray]:
+    """VaR and ES as in `historical_forecast`, without a sorted copy of all the vectors.
+
+    `vectors` is (..., scenarios). Each result is (...) for one confidence, and (..., levels) for a sequence.
+    """
+    vectors = np.atleast_1d(np.asarray(vectors, dtype=np.float64))
+    scenarios, alphas = vectors.shape[-1], tail_probabilities(confidence)
+    positions, weights = var_positions(scenarios, alphas, rank_offset), tail_weights(scenarios, alphas)
+    worst = worst_scenarios(vectors, max(max(positions) + 1, len(weights)))
+    var, es = 0.0 - worst[..., positions], 0.0 - worst[..., : len(weights)] @ weights
+    return (var, es) if np.ndim(confidence) else (var[..., 0][()], es[..., 0][()])
+
+
+def worst_scenarios(vectors: FloatArray, count: int) -> FloatArray:
+    """The `count` lowest P&Ls of each vector, ascending."""
+    rows = vectors.reshape(-1, vectors.shape[-1])
+    worst = np.empty((len(rows), count))
+    step = max(1, _CELLS_IN_CACHE // rows.shape[1])
+    for start in range(0, len(rows), step):
+        piece = as_vectors(rows[start : start + step])
+        worst[start : start + step] = np.partition(piece, count - 1)[:, :count]
+    worst.sort()
+    return worst.reshape(*vectors.shape[:-1], count)
+
+
+class Historical(VectorMethod):
+    rank_offset: int = Field(0, strict=True)
+
+    def forecast(self, vectors: FloatArray) -> Forecast:
+        return historical_forecast(vectors, self.rank_offset)
