@@ -32,6 +32,7 @@ SMILES = Table(
         Column("discount", "DOUBLE", "What one unit paid at expiry is worth."),
         Column("quotes", "INTEGER", "How many strikes the smile rests on."),
         Column("atm_volatility", "DOUBLE", "The smile at the forward price."),
+        Column("fit_error", "DOUBLE", "The root mean square distance between the smile and the quoted volatilities."),
         Column("strikes", "DOUBLE[]", "A grid from the lowest quoted strike to the highest."),
         Column("volatilities", "DOUBLE[]", "The smile at each of the strikes."),
         Column("density", "DOUBLE[]", "The risk-neutral density at each of the strikes, per unit of price."),

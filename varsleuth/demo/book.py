@@ -1,0 +1,85 @@
+"""The demo as the files that any book has."""
+
+from datetime import date
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from varsleuth.book.folder import SETTINGS_FILE
+from varsleuth.demo.engine import engine_output
+from varsleuth.demo.equities import equity_desks
+from varsleuth.demo.folder import place_files
+from varsleuth.demo.macro import macro_desks
+from varsleuth.demo.market import INDEX, LAST_PRICE, real_prices, simulated_prices
+from varsleuth.demo.quotes import option_quotes
+
+FIRST_PNL = pd.Timestamp("2016-01-04")
+
+_TERMS = (
+    *("type", "factor", "currency", "proxy", "beta", "multiplier", "moves"),
+    *("underlying", "strike", "expiry", "volatility", "rate", "dividend_yield"),
+    *("coupon", "maturity", "curve", "spread"),
+)
+
+
+def write_demo(path: str | Path, start: str | date | None = None, end: str | date | None = None) -> Path:
+    """Write the demo book's settings and input files into the folder `path`, and return that folder.
+
+    `start` and `end` narrow its P&L days, which run from 2016-01-04 to 2022-12-28; the inputs of the days that remain
+    are the same. It may be written again over itself. BadInput is raised, and nothing written, if the folder holds
+    another book or a file would be lost.
+    """
+    real = real_prices()
+    days = real.loc[FIRST_PNL:].loc[pd.Timestamp(start or FIRST_PNL) : pd.Timestamp(end or LAST_PRICE)].index
+    if days.empty:
+        raise ValueError(
+            f"the demo runs from {FIRST_PNL:%Y-%m-%d} to {LAST_PRICE:%Y-%m-%d}, "
+            f"and has no trading day from start ({start}) to end ({end})"
+        )
+    first_close, last = real.index[real.index.get_loc(days[0]) - 1], days[-1]
+    simulated = simulated_prices(real[INDEX])
+    prices = real.join(simulated.ffill())
+
+    desks = [*equity_desks(prices), *macro_desks(prices)]
+    positions = pd.concat([desk.positions(first_close, last) for desk in desks])
+    positions = positions.sort_values(["date", "portfolio", "instrument"])
+    terms = {instrument: row for desk in desks for instrument, row in desk.terms.items()}
+    held = set(positions["instrument"])
+    instruments = pd.DataFrame(
+        [{"instrument": name, **row} for name, row in terms.items() if name in held],
+        columns=["instrument", *_TERMS],
+        dtype=object,
+    )
+    vectors, pnl = engine_output(prices, first_close, last)
+    settings = Template(files(__package__).joinpath(SETTINGS_FILE).read_text(encoding="utf-8"))
+
+    contents = {
+        "prices/real.csv": _csv(real.loc[:last].reset_index()),
+        "prices/simulated.csv": _csv(simulated.loc[:last].reset_index()),
+        "positions.csv": _csv(positions[["date", "portfolio", "instrument", "quantity"]]),
+        "instruments.csv": _csv(instruments),
+        "option_quotes.csv": _csv(option_quotes(prices, first_close, last)),
+        "pnl.csv": _csv(pnl),
+        **{f"vectors/{year}.parquet": _parquet(rows) for year, rows in vectors.groupby(vectors["as_of"].dt.year)},
+        SETTINGS_FILE: settings.substitute(start=days[0].date(), end=last.date()).encode(),
+    }
+    place_files(Path(path), contents)
+    return Path(path)
+
+
+def _csv(rows: pd.DataFrame) -> bytes:
+    return rows.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _parquet(vectors: pd.DataFrame) -> bytes:
+    schema = pa.schema(
+        {"as_of": pa.date32(), "portfolio": pa.string(), "scenario_date": pa.date32(), "pnl": pa.float64()}
+    )
+    sink = pa.BufferOutputStream()
+    table = pa.Table.from_pandas(vectors, preserve_index=False).cast(schema)
+    pq.write_table(table, sink, use_dictionary=["as_of", "portfolio", "scenario_date"])
+    return sink.getvalue().to_pybytes()
