@@ -40,6 +40,7 @@ class Run:
     """Tells the progress bar what share of the current stage is done."""
     notes: dict[str, str] = field(default_factory=dict)
     """Text that the current stage adds to its materializations, such as a path."""
+    when_published: list[Callable[[], object]] = field(default_factory=list)
 
     @property
     def settings(self) -> Settings:
@@ -75,6 +76,10 @@ class Run:
     def vectors(self, since: pd.Timestamp, until: pd.Timestamp, **where: object) -> list[Vectors]:
         """The stored scenario vectors made from `since` to `until`, one `Vectors` for each length."""
         return read_vectors(self.warehouse, self.calendar.days, since, until, **where)
+
+    def after_publish(self, action: Callable[[], object]) -> None:
+        """Have `action` called once the warehouse is published. The draft is closed by then."""
+        self.when_published.append(action)
 
     def record_issues(self, issues: pd.DataFrame) -> None:
         """Store data issues: `date`, `subject`, `kind`, `detail`, and `as_of` if they were known later than `date`.

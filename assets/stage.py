@@ -47,6 +47,8 @@ class Stage:
     tables: tuple[Table, ...]
     checks: tuple[Check, ...]
     compute: Callable[[Run], Figures]
+    last: bool
+    """Comes after every other stage, and sees what this very run restated."""
 
 
 def daily_asset(
@@ -54,6 +56,7 @@ def daily_asset(
     deps: Sequence[Stage | LookingBack] = (),
     tables: Sequence[Table] = (),
     checks: Sequence[Check] = (),
+    last: bool = False,
 ) -> Callable[[Callable[[Run], Figures]], Stage]:
     """Declare an asset partitioned by trading day. Its docstring is what the lineage view shows.
 
@@ -63,7 +66,7 @@ def daily_asset(
 
     def declare(compute: Callable[[Run], Figures]) -> Stage:
         description = inspect.getdoc(compute) or ""
-        return Stage(compute.__name__, description, group, tuple(deps), tuple(tables), tuple(checks), compute)
+        return Stage(compute.__name__, description, group, tuple(deps), tuple(tables), tuple(checks), compute, last)
 
     return declare
 

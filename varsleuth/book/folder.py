@@ -12,6 +12,10 @@ from varsleuth.errors import BadInput
 SETTINGS_FILE = "varsleuth.toml"
 
 
+def book_folder(path: str | Path | None) -> Path:
+    return Path(path or os.environ.get("VARSLEUTH_BOOK") or "data")
+
+
 @dataclass(frozen=True)
 class Book:
     """A folder with `varsleuth.toml`, the input files, and what the pipeline writes beside them."""
@@ -22,7 +26,7 @@ class Book:
     @classmethod
     def open(cls, path: str | Path | None = None) -> "Book":
         """Read the settings of the book at `path`; by default `$VARSLEUTH_BOOK`, else `data`."""
-        folder = Path(path or os.environ.get("VARSLEUTH_BOOK") or "data")
+        folder = book_folder(path)
         if not (folder / SETTINGS_FILE).is_file():
             raise BadInput(
                 f"{folder}: no {SETTINGS_FILE} here. Name a book with --book, or make one with "

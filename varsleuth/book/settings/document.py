@@ -11,7 +11,7 @@ from varsleuth.book.settings.classifier import ClassifierSettings
 from varsleuth.book.settings.cluster import ClusterSettings
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.book.settings.inputs import LabelSettings, PositionSettings, PriceSettings, VectorSettings
-from varsleuth.book.settings.methods import MethodSettings
+from varsleuth.book.settings.methods import Methods
 from varsleuth.book.settings.model import ModelSettings
 from varsleuth.book.settings.options import OptionsSettings
 from varsleuth.book.settings.report import ReportSettings
@@ -60,7 +60,7 @@ class Settings(Section):
 
     risk: RiskSettings = Field(default_factory=RiskSettings)
     model: ModelSettings = Field(default_factory=ModelSettings)
-    methods: dict[str, MethodSettings] = Field(default_factory=dict)
+    methods: Methods = Field(default_factory=dict)
     stress: dict[str, StressSettings] = Field(default_factory=dict)
     backtests: BacktestSettings = Field(default_factory=BacktestSettings)
     classifier: ClassifierSettings = Field(default_factory=ClassifierSettings)

@@ -1,0 +1,131 @@
+"""The stages as Dagster assets, for one book."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import dagster as dg
+import pandas as pd
+
+from assets.session import Outcome, Session, open_session
+from assets.stage import LookingBack, Stage
+from assets.stages import all_stages
+from varsleuth.book import Book
+from varsleuth.errors import BadInput, RunFailed
+
+LOCK_WAIT_SECONDS = 3600
+
+
+class BookSession:
+    """The resource that a run's assets share. The first opens the session, and the last publishes it."""
+
+    def __init__(self, path: Path, session: Session | None = None) -> None:
+        self._path, self._session = path, session
+        self._stack = ExitStack()
+        self._reached: set[str] = set()
+        self._refusal: Exception | None = None
+
+    def compute(self, context: dg.AssetExecutionContext, stage: Stage) -> Outcome:
+        if self._refusal:
+            raise self._refusal
+        # The job that a run executes holds its selected assets only, and a retry may hold fewer steps still.
+        selected = set(context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes])
+        if self._session is None:
+            days = context.partition_key_range
+            try:
+                self._session = self._stack.enter_context(
+                    open_session(
+                        Book.open(self._path),
+                        context.run.run_id,
+                        pd.Timestamp(days.start),
+                        pd.Timestamp(days.end),
+                        partitions=True,
+                        selected=[stage for stage in all_stages() if stage.name in selected],
+                        wait_seconds=LOCK_WAIT_SECONDS,
+                    )
+                )
+            except Exception as error:
+                self._refusal = error
+                raise
+        outcome = self._session.compute(stage)
+        self._reached.add(stage.name)
+        if self._reached >= selected:
+            self._session.publish()
+        return outcome
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+def book_resource(book: Book) -> dg.ResourceDefinition:
+    @dg.resource(description=f"The book in {book.path}: its inputs, its lock and its DuckDB warehouse.")
+    def resource() -> Iterator[BookSession]:
+        shared = BookSession(book.path)
+        try:
+            yield shared
+        finally:
+            shared.close()
+
+    return resource
+
+
+def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=stage.name,
+        description=stage.description,
+        group_name=stage.group,
+        deps=[_dependency(dep, book) for dep in stage.deps],
+        partitions_def=partitions,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        metadata=_schema(stage),
+        kinds={"duckdb"} if stage.tables else None,
+        required_resource_keys={"book"},
+        check_specs=[
+            dg.AssetCheckSpec(check.name, asset=stage.name, description=check.description, blocking=check.blocking)
+            for check in stage.checks
+        ],
+    )
+    def asset(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def]  # Dagster reads the annotation
+        try:
+            outcome = context.resources.book.compute(context, stage)
+            for check, finding in outcome.findings.items():
+                severity = dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN
+                yield dg.AssetCheckResult(
+                    check_name=check.name, passed=finding.passed, description=finding.detail, severity=severity
+                )
+            outcome.refuse_if_blocked()
+        except (BadInput, RunFailed) as error:
+            raise dg.Failure(str(error), allow_retries=False) from None
+        _add_figures(context, outcome.figures)
+        yield dg.MaterializeResult(metadata={name: dg.MetadataValue.text(text) for name, text in outcome.notes.items()})
+
+    return asset
+
+
+def _dependency(dep: Stage | LookingBack, book: Book) -> dg.AssetDep:
+    if isinstance(dep, Stage):
+        return dg.AssetDep(dep.name)
+    mapping = dg.TimeWindowPartitionMapping(
+        start_offset=-dep.days(book.settings), allow_nonexistent_upstream_partitions=True
+    )
+    return dg.AssetDep(dep.stage.name, partition_mapping=mapping)
+
+
+def _schema(stage: Stage) -> dict[str, object]:
+    if not stage.tables:
+        return {}
+    table = stage.tables[0]
+    shown = next((view for view in table.views if view.name == stage.name), table)
+    columns = [dg.TableColumn(column.name, column.type, column.comment) for column in shown.columns]
+    return {"dagster/table_name": shown.name, "dagster/column_schema": dg.TableSchema(columns)}
+
+
+def _add_figures(context: dg.AssetExecutionContext, figures: pd.DataFrame | None) -> None:
+    if figures is None or figures.empty:
+        return
+    keys = set(context.partition_keys)
+    for key, row in zip(figures.index.strftime("%Y-%m-%d"), figures.to_dict("records"), strict=True):
+        if key in keys:
+            context.add_asset_metadata(
+                {name: value for name, value in row.items() if pd.notna(value)}, partition_key=key
+            )

@@ -1,0 +1,35 @@
+"""The `varsleuth` command. Exit status: 0 done, 1 the run failed, 2 bad input or usage."""
+
+import importlib
+import importlib.util
+import sys
+
+import typer
+
+from varsleuth.errors import BadInput, RunFailed
+
+COMMANDS = ("demo", "init", "check", "run", "explain", "report", "label", "ui", "read", "export", "backtest")
+
+app = typer.Typer(
+    help="We broke our VaR yesterday: was it the market or the model, and where in the book?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for name in COMMANDS:
+    if importlib.util.find_spec(f"pipeline.commands.{name}"):
+        app.command(name)(getattr(importlib.import_module(f"pipeline.commands.{name}"), name))
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except (BadInput, RunFailed) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, BadInput) else 1)

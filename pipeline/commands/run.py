@@ -1,0 +1,30 @@
+"""`varsleuth run`."""
+
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from pipeline.commands.options import ISO_DATE, BookOption
+
+
+def run(
+    book: BookOption = None,
+    until: Annotated[
+        datetime | None,
+        typer.Option(formats=ISO_DATE, metavar="DATE", help="Add no day after this one. Days already run are kept."),
+    ] = None,
+    since: Annotated[
+        datetime | None,
+        typer.Option("--from", formats=ISO_DATE, metavar="DATE", help="Recompute from this day, changed or not."),
+    ] = None,
+) -> None:
+    """Bring the book up to date: new days, and whatever a changed input or setting reaches."""
+    import pandas as pd
+
+    from varsleuth.book import Book
+
+    opened = Book.open(book)
+    from pipeline.runner import run_and_summarise
+
+    run_and_summarise(opened, since and pd.Timestamp(since), until and pd.Timestamp(until))

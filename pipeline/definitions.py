@@ -1,0 +1,27 @@
+"""What Dagster loads: the assets, job, schedule and sensors of the book in `$VARSLEUTH_BOOK`, else in `data`."""
+
+import dagster as dg
+import pandas as pd
+
+from assets.graph import as_asset, book_resource
+from assets.partitions import first_partition, trading_days
+from assets.stages import all_stages
+from varsleuth.book import Book
+
+JOB = "nightly"
+
+
+def definitions(book: Book, origin: pd.Timestamp | None = None) -> dg.Definitions:
+    partitions = trading_days(book, origin or first_partition(book))
+    job = dg.define_asset_job(JOB, description="Every asset, from prices to the morning report.")
+    return dg.Definitions(
+        assets=[as_asset(stage, book, partitions) for stage in all_stages()],
+        jobs=[job],
+        resources={"book": book_resource(book)},
+        executor=dg.in_process_executor,
+    )
+
+
+@dg.definitions
+def defs() -> dg.Definitions:
+    return definitions(Book.open())

@@ -1,0 +1,54 @@
+"""Run a book from the command line: the same job, on the same Dagster instance, as the schedule and the UI."""
+
+import time
+import uuid
+
+import pandas as pd
+
+from assets.graph import BookSession
+from assets.session import Progress, Session, open_session
+from pipeline.definitions import JOB, definitions
+from pipeline.instance import open_instance
+from pipeline.progress import progress_bars
+from pipeline.summary import print_summary
+from varsleuth.book import Book
+from varsleuth.errors import RunFailed
+from varsleuth.report.webhook import announce_failure
+
+
+def run_and_summarise(book: Book, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None) -> None:
+    started, run_id = time.perf_counter(), str(uuid.uuid4())
+    try:
+        with progress_bars() as progress:
+            session = run_job(book, run_id, since, until, progress)
+    except Exception as error:
+        announce_failure(book, run_id, str(error))
+        raise
+    print_summary(session, time.perf_counter() - started)
+
+
+def run_job(
+    book: Book, run_id: str, since: pd.Timestamp | None, until: pd.Timestamp | None, progress: Progress
+) -> Session:
+    """The session opens first, so that bad input is refused, and the days are known, before Dagster starts."""
+    with open_session(book, run_id, since, until, progress=progress) as session, open_instance(book) as instance:
+        job = definitions(book, session.plan.origin).resolve_job_def(JOB)
+        result = job.execute_in_process(
+            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            instance=instance,
+            run_id=run_id,
+            raise_on_error=False,
+            tags={
+                "dagster/asset_partition_range_start": f"{session.run.first:%Y-%m-%d}",
+                "dagster/asset_partition_range_end": f"{session.run.last:%Y-%m-%d}",
+            },
+            resources={"book": BookSession(book.path, session)},
+        )
+    if session.error:
+        raise session.error
+    if not result.success:
+        causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
+        state = "The warehouse was published." if session.published else "The warehouse is as it was."
+        cause = next((cause.to_string() for cause in causes if cause), "It was interrupted.")
+        raise RunFailed(f"Run {run_id} failed. {state}\n{cause}")
+    return session

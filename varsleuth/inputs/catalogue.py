@@ -1,0 +1,139 @@
+"""Everything that a book's input files hold, ready for a run. The bulky kinds are read a span of days at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import pyarrow as pa
+
+from varsleuth.book import Book
+from varsleuth.book.tree import Tree, lineage
+from varsleuth.errors import place
+from varsleuth.inputs.cache import Cache, InputFile
+from varsleuth.inputs.digests import dated_digests
+
+if TYPE_CHECKING:
+    from varsleuth.inputs.instruments import Instrument
+
+
+@dataclass(eq=False)
+class Inputs:
+    """Made by `varsleuth.inputs.loading.load_inputs`. An `index` has a row for each day and portfolio of a file."""
+
+    book: Book
+    cache: Cache
+    files: dict[str, InputFile]
+    """By kind and name, as in `positions:2020/03.csv`."""
+    hashes: dict[str, str]
+    """The SHA-256 of each file, by name."""
+    prices: pd.DataFrame
+    """date, factor, close, adjusted_close, split: all closed days."""
+    instruments: "dict[str, Instrument]"
+    position_index: pd.DataFrame
+    opened: pd.DataFrame
+    """Where each positions file first has each portfolio and instrument."""
+    vector_index: pd.DataFrame
+    quote_index: pd.DataFrame
+    pnl: pd.DataFrame
+    labels: pd.DataFrame
+    issues: dict[str, pd.DataFrame]
+    """By kind of input."""
+
+    @cached_property
+    def first_held(self) -> pd.DataFrame:
+        """portfolio, instrument, date, place: where each position first appears."""
+        first = self.opened.sort_values("date", kind="stable").drop_duplicates(["portfolio", "instrument"])
+        places = [place(file, line) for file, line in zip(first["file"], first["line"], strict=True)]
+        return first[["portfolio", "instrument", "date"]].assign(place=places).reset_index(drop=True)
+
+    @cached_property
+    def valued(self) -> list[str]:
+        """The portfolios that have positions."""
+        return sorted(self.position_index["portfolio"].unique())
+
+    @cached_property
+    def imported(self) -> list[str]:
+        """The portfolios that have vectors or P&L from another engine."""
+        return sorted({*self.vector_index["portfolio"].unique(), *self.pnl["portfolio"].unique()})
+
+    @cached_property
+    def tree(self) -> Tree:
+        """Every portfolio of any day."""
+        return Tree.of([*self.valued, *self.imported])
+
+    @cached_property
+    def first_days(self) -> dict[str, pd.Timestamp]:
+        """The date of each node's first row, or of its first descendant's."""
+        rows = pd.concat(frame[["portfolio", "date"]] for frame in (self.position_index, self.vector_index, self.pnl))
+        first: dict[str, pd.Timestamp] = {}
+        for portfolio, day in rows.groupby("portfolio")["date"].min().sort_values().items():
+            for node in lineage(portfolio):
+                first.setdefault(node, day)
+        return first
+
+    def positions(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+        """The rows dated from `since` to `until` and each portfolio's last rows before, in date order."""
+        index = self.position_index
+        before = index[index["date"] < since]
+        wanted = pd.concat(
+            [
+                before.loc[before.groupby("portfolio")["date"].idxmax()],
+                index[index["date"].between(since, until)],
+            ]
+        )
+        empty = {"date": "datetime64[us]", "portfolio": "category", "instrument": "category", "quantity": "float64"}
+        if wanted.empty:
+            return pd.DataFrame(columns=list(empty)).astype(empty)
+        rows = self._rows("positions", wanted).to_pandas(strings_to_categorical=True)
+        carried = pd.MultiIndex.from_frame(wanted.loc[wanted["date"] < since, ["date", "portfolio"]])
+        keep = (rows["date"] >= since).to_numpy(copy=True)
+        keep[~keep] = pd.MultiIndex.from_frame(rows.loc[~keep, ["date", "portfolio"]]).isin(carried)
+        rows = rows[keep]
+        for column in ("portfolio", "instrument"):
+            names = rows[column].astype("category").cat.remove_unused_categories()
+            rows[column] = names.cat.reorder_categories(sorted(names.cat.categories))
+        return rows.sort_values(["date", "portfolio", "instrument"], ignore_index=True)[list(empty)]
+
+    def vectors(self, since: pd.Timestamp, until: pd.Timestamp) -> pa.Table | None:
+        """Imported vectors, one a row: date (the `as_of`), portfolio, and the lists scenario_dates and pnl."""
+        wanted = self.vector_index[self.vector_index["date"].between(since, until)]
+        return None if wanted.empty else self._rows("vectors", wanted)
+
+    def option_quotes(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+        wanted = self.quote_index[self.quote_index["date"].between(since, until)]
+        return pd.DataFrame() if wanted.empty else self._rows("option_quotes", wanted).to_pandas()
+
+    def digests(self, origin: pd.Timestamp) -> pd.DataFrame:
+        """kind, date, digest: a hash of the inputs that each trading day from `origin` on is the first to see."""
+        parts = [frame[["date", "digest"]].assign(kind=kind) for kind, frame in self._digests() if len(frame)]
+        digests = pd.concat(parts, ignore_index=True)
+        days = self.book.calendar.days
+        digests["date"] = days[days.searchsorted(digests["date"]).clip(days.searchsorted(origin), len(days) - 1)]
+        return digests.groupby(["kind", "date"], as_index=False)["digest"].sum()
+
+    def _digests(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        yield "prices", dated_digests(self.prices)
+        # A split changes what every earlier quantity means.
+        splits = self.prices.loc[self.prices["split"].notna(), ["date", "factor", "split"]]
+        yield "splits", dated_digests(splits.assign(since=self.book.calendar.days[0]), "since")
+        yield "positions", self.position_index
+        yield "vectors", self.vector_index
+        yield "imported P&L", dated_digests(self.pnl)
+        yield "option quotes", self.quote_index
+        yield "labels", dated_digests(self.labels, "as_of")
+        held = self.first_held.drop_duplicates("instrument")[["date", "instrument"]]
+        terms = [repr(self.instruments.get(name)) for name in held["instrument"]]
+        yield "instruments", dated_digests(held.assign(terms=terms))
+        for issues in self.issues.values():
+            yield "data issues", dated_digests(issues, "as_of")
+
+    def _rows(self, kind: str, wanted: pd.DataFrame) -> pa.Table:
+        return pa.concat_tables(
+            self.cache.rows(
+                self.files[f"{kind}:{name}"],
+                [("date", ">=", days.min()), ("date", "<=", days.max()), ("date", "in", list(days.unique()))],
+            )
+            for name, days in wanted.groupby("file")["date"]
+        )

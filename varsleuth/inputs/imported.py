@@ -1,0 +1,124 @@
+"""Another engine's vectors and P&L, day by day: what is there, what should be, and what is out of the ordinary.
+
+On the day itself, a portfolio that has ended looks like one whose file is missing. So the first day without a figure
+counts as missing, unless the portfolio's last vector was all zeros, and from the second it is out of the book.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from varsleuth.arrays import BoolArray, DateArray
+from varsleuth.book.roll_up import Grid, Issue, Vector
+from varsleuth.inputs.catalogue import Inputs
+
+
+@dataclass(frozen=True)
+class Imports:
+    """Masks are (nodes, days), over `grid`."""
+
+    inputs: Inputs
+    days: pd.DatetimeIndex
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.inputs.tree, self.days)
+
+    @cached_property
+    def _eves(self) -> Grid:
+        return Grid(self.inputs.tree, self.inputs.book.calendar.shift_each(self.days, -1))
+
+    @cached_property
+    def _index(self) -> pd.DataFrame:
+        index = self.inputs.vector_index
+        return index[index["date"].between(self._eves.days[0], self.days[-1])]
+
+    @cached_property
+    def pnl(self) -> pd.DataFrame:
+        return self.inputs.pnl[self.inputs.pnl["date"].isin(self.days)]
+
+    @cached_property
+    def had_vector(self) -> BoolArray:
+        """An imported vector at the close before."""
+        return self._eves.has(self._index)
+
+    @cached_property
+    def had_risk(self) -> BoolArray:
+        """One that was not all zeros, so P&L and another vector are due."""
+        return self._eves.has(self._index[~self._index["flat"]])
+
+    @cached_property
+    def _leaf(self) -> BoolArray:
+        """No child has been in the book so far."""
+        first = self.inputs.first_days
+        since = [
+            min((first[child] for child in children), default=pd.NaT) for children in self.grid.tree.children.values()
+        ]
+        return ~(pd.DatetimeIndex(since).to_numpy()[:, None] <= self.days.to_numpy())
+
+    @cached_property
+    def vector_missing(self) -> BoolArray:
+        moving = self.grid.has(self.pnl[self.pnl["clean_pnl"] != 0])
+        return (self.had_risk | (moving & self._leaf)) & ~self.grid.has(self._index)
+
+    def vectors(self) -> dict[pd.Timestamp, dict[str, Vector]]:
+        """Each day's imported vectors. Those with the same scenario dates share one array of them."""
+        vectors: dict[pd.Timestamp, dict[str, Vector]] = {day: {} for day in self.days}
+        table = self.inputs.vectors(self.days[0], self.days[-1])
+        if table is None:
+            return vectors
+        edges = np.cumsum(pc.list_value_length(table["pnl"]).to_numpy())[:-1]
+        all_pnl = np.split(pc.list_flatten(table["pnl"]).to_numpy(), edges)
+        all_dates = np.split(pc.list_flatten(table["scenario_dates"]).to_numpy().astype("datetime64[D]"), edges)
+        windows: dict[bytes, DateArray] = {}
+        keys = zip(table["date"].to_pandas(), table["portfolio"].to_pylist(), strict=True)
+        for (day, portfolio), dates, pnl in zip(keys, all_dates, all_pnl, strict=True):
+            if day in vectors:
+                vectors[day][portfolio] = Vector(windows.setdefault(dates.tobytes(), dates), pnl)
+        return vectors
+
+    def vector_issues(self, vectors: dict[pd.Timestamp, dict[str, Vector]]) -> list[Issue]:
+        lookback = self.inputs.book.settings.risk.lookback
+        issues = self._marked(
+            self.vector_missing,
+            "missing_vector",
+            "No imported vector at this close. If the portfolio has ended, a last vector of zeros says so.",
+        )
+        for day, own in vectors.items():
+            close = day.to_datetime64()
+            for portfolio, (dates, _) in own.items():
+                if dates[-1] < close:
+                    detail = f"The vector's latest scenario is {dates[-1]}, so the moves since then are not in it."
+                    issues.append(Issue(day, portfolio, "late_window", detail))
+                if len(dates) != lookback:
+                    detail = f"The vector has {len(dates)} scenarios, not {lookback}. It is used as it is."
+                    issues.append(Issue(day, portfolio, "vector_length", detail))
+        return issues + self._off_calendar(self.inputs.vector_index, "vector")
+
+    def pnl_issues(self) -> list[Issue]:
+        has_pnl = self.grid.has(self.pnl)
+        return [
+            *self._marked(
+                self.had_risk & ~has_pnl, "missing_pnl", "A vector at the close before, but no imported P&L."
+            ),
+            *self._marked(
+                has_pnl & self._leaf & ~self.had_vector,
+                "pnl_without_vector",
+                "No vector at the close before, so this P&L is not tested. It still counts towards its parents' P&L.",
+            ),
+            *self._off_calendar(self.inputs.pnl, "P&L"),
+        ]
+
+    def _marked(self, mask: BoolArray, kind: str, detail: str) -> list[Issue]:
+        return [Issue(self.days[day], self.grid.tree.nodes[node], kind, detail) for node, day in np.argwhere(mask)]
+
+    def _off_calendar(self, rows: pd.DataFrame, what: str) -> list[Issue]:
+        between = rows["date"].between(self._eves.days[0], self.days[-1], inclusive="right")
+        detail = f"The {what} is dated on a day when {self.inputs.book.calendar.code} was closed, and is left out."
+        return [
+            Issue(row.date, row.portfolio, "not_a_trading_day", detail)
+            for row in rows[between & ~rows["date"].isin(self.days)].itertuples()
+        ]

@@ -1,0 +1,41 @@
+"""Record a person's verdict among the book's input files."""
+
+import csv
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from varsleuth.book import Book
+from varsleuth.errors import BadInput
+
+HEADER = "date,portfolio,label,confidence,note,as_of"
+
+
+def label_files(book: Book) -> list[Path]:
+    """The files that `varsleuth label` may write. They are read whether or not the settings name them."""
+    return [book.path / "labels.csv", book.path / "labels-recorded.csv"]
+
+
+def record_label(
+    book: Book, date: pd.Timestamp, portfolio: str, label: str, confidence: float | None, note: str, as_of: pd.Timestamp
+) -> Path:
+    """Append one row, and return the file. A file that somebody saved in another layout is left as it is."""
+    for path in label_files(book):
+        content = path.read_bytes() if path.exists() else f"{HEADER}\n".encode()
+        if content.partition(b"\n")[0].strip() == HEADER.encode() and _is_utf8(content):
+            row = io.StringIO()
+            csv.writer(row, lineterminator="\n").writerow(
+                [date.date(), portfolio, label, confidence, note, as_of.date()]
+            )
+            partial = path.with_name(f".{path.name}.new")
+            partial.write_bytes(content.rstrip(b"\r\n") + b"\n" + row.getvalue().encode())
+            return partial.replace(path)
+    raise BadInput(
+        f"{path.name}: is no longer UTF-8 with the header {HEADER}, so a label cannot be added to it. "
+        "Rename it and list it under [labels] files."
+    )
+
+
+def _is_utf8(content: bytes) -> bool:
+    return content.decode(errors="replace").encode() == content

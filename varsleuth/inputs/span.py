@@ -1,0 +1,62 @@
+"""From which day to which the inputs can carry a book."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.errors import BadInput
+from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.holdings import first_as_of
+
+
+@dataclass(frozen=True)
+class End:
+    complete: pd.Timestamp
+    """The last day for which the inputs have arrived."""
+    any_data: pd.Timestamp
+    reason: str
+    """Why `complete` is no later."""
+
+
+def first_day(inputs: Inputs) -> pd.Timestamp:
+    """The book's first `as_of`."""
+    calendar, start = inputs.book.calendar, inputs.book.settings.start
+    if not inputs.tree.nodes:
+        raise BadInput("The input files hold no positions and no vectors.")
+    if start:
+        return calendar.shift(calendar.on_or_after(pd.Timestamp(start)), -1)
+    imported = calendar.on_or_after(inputs.vector_index["date"].min()) if len(inputs.vector_index) else None
+    if not inputs.valued:
+        if imported is None:
+            raise BadInput("The input files hold P&L, but no vectors.")
+        return imported
+    valued = first_as_of(inputs)
+    # Starting earlier for the imports' sake must not take in positions that lack their look-back.
+    held_before = calendar.on_or_after(inputs.position_index["date"].min()) < valued
+    return valued if imported is None or held_before else min(valued, imported)
+
+
+def last_day(inputs: Inputs) -> End:
+    """A day waits for a late source, but only for `fill_limit` days: after that the source may have ended."""
+    settings, calendar = inputs.book.settings, inputs.book.calendar
+    limit, why = calendar.last_closed(), "The next trading day has not closed."
+    if settings.end and pd.Timestamp(settings.end) <= limit:
+        limit, why = calendar.on_or_before(pd.Timestamp(settings.end)), f"The book ends on {settings.end}."
+    ends = {"imported vectors": inputs.vector_index["date"].max(), "imported P&L rows": inputs.pnl["date"].max()}
+    latest = dict(ends)
+    if len(inputs.prices):
+        by_factor = np.sort(inputs.prices.groupby("factor", observed=True)["date"].max().to_numpy())
+        latest["prices"] = pd.Timestamp(by_factor[-1])
+        patience = calendar.shift(calendar.on_or_before(latest["prices"]), -settings.prices.fill_limit)
+        live = by_factor[by_factor >= patience]
+        ends["prices of most factors"] = pd.Timestamp(live[len(live) // 2])
+    ends = {source: calendar.on_or_before(day) for source, day in ends.items() if pd.notna(day)}
+    if not ends:
+        raise BadInput("The input files hold no prices and no vectors.")
+    any_data = min(limit, calendar.on_or_before(max(day for day in latest.values() if pd.notna(day))))
+    patience = calendar.shift(max(ends.values()), -settings.prices.fill_limit)
+    complete, source = min((day, source) for source, day in ends.items() if day >= patience)
+    if complete >= limit:
+        return End(limit, any_data, why)
+    return End(complete, any_data, f"The {source} end on {complete:%Y-%m-%d}; run again when later ones have arrived.")

@@ -1,0 +1,149 @@
+"""The private copy that a run writes to, and its atomic publication.
+
+Copying a large warehouse every night would cost more than the night's work. So the file that a publication replaces
+is kept as a spare, and the next run catches it up by the rows of that one run. If anything is in doubt (a reader
+still has the spare open, somebody wrote to the published file, a run was killed), the published file is copied.
+"""
+
+import fcntl
+import os
+import shutil
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from varsleuth.warehouse import schema, tables
+from varsleuth.warehouse.files import WRITING, Locked, attach, connect, refusing_damage
+from varsleuth.warehouse.store import Warehouse
+from varsleuth.warehouse.tables.record import INPUT_DIGESTS, LOGS
+
+# A draft is thrown away after a crash, so it needs no log to recover from.
+DRAFTING = f"{WRITING}, RECOVERY_MODE 'no_wal_writes'"
+
+
+class Draft:
+    """Only the holder of the book's lock may make one."""
+
+    def __init__(self, published: Path, state: Path) -> None:
+        self.published = published
+        self.path = state / "draft.duckdb"
+        self._spare = state / "spare.duckdb"
+        self._spare_note = state / "spare.txt"
+        self._migrated = False
+        self._connection: duckdb.DuckDBPyConnection | None = None
+
+    def open(self) -> Warehouse:
+        self.discard()
+        if not self.published.exists():
+            self._connection = connect(self.path, DRAFTING)
+            schema.create(self._connection)
+            return Warehouse(self._connection)
+        self._connection = self._caught_up_spare()
+        if self._connection is None:
+            self.discard()
+            self._spare.unlink(missing_ok=True)
+            shutil.copyfile(self.published, self.path)
+            with refusing_damage(self.published):
+                self._connection = connect(self.path, DRAFTING)
+        self._migrated = schema.migrate(self._connection, self.published)
+        return Warehouse(self._connection)
+
+    def reclaim(self) -> None:
+        """Free the space of deleted rows, so that replacing them does not double the file."""
+        assert self._connection
+        self._connection.execute("CHECKPOINT warehouse")
+
+    def publish(self) -> None:
+        assert self._connection
+        self.reclaim()
+        self._connection.close()
+        _sync(self.path)
+        self._spare_note.unlink(missing_ok=True)
+        self._spare.unlink(missing_ok=True)
+        if self.published.exists():
+            shutil.copymode(self.published, self.path)
+            if not self._migrated:
+                with suppress(OSError):  # not every file system has hard links
+                    os.link(self.published, self._spare)
+        # The log of somebody's write connection belongs to the old file, and must not be replayed on the new one.
+        with suppress(FileNotFoundError):
+            Path(f"{self.published}.wal").replace(self.path.with_name("outside-writes.wal"))
+        self.path.replace(self.published)
+        _sync(self.published.parent)
+        with suppress(OSError):
+            self._spare_note.write_text(self._stamp())
+
+    def discard(self) -> None:
+        if self._connection:
+            with suppress(duckdb.Error):
+                self._connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+            self._connection.close()
+        self.path.unlink(missing_ok=True)
+        Path(f"{self.path}.wal").unlink(missing_ok=True)
+        shutil.rmtree(f"{self.path}.tmp", ignore_errors=True)
+
+    def _stamp(self) -> str:
+        files = (file.stat() for file in (self.published, self._spare))
+        return repr([schema.current_version(), *((stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in files)])
+
+    def _caught_up_spare(self) -> duckdb.DuckDBPyConnection | None:
+        try:
+            if self._spare_note.read_text() != self._stamp() or not _is_ours_alone(self._spare):
+                return None
+            self._spare.replace(self.path)
+            self._connection = connect(self.path, DRAFTING)
+            attach(self._connection, self.published, "published", "READ_ONLY")
+            _copy_last_run(self._connection)
+            return self._connection.execute("DETACH published")
+        except (OSError, Locked, duckdb.Error):
+            return None
+
+
+@contextmanager
+def drafting(published: Path, state: Path) -> Iterator[Draft]:
+    draft = Draft(published, state)
+    try:
+        yield draft
+    finally:
+        draft.discard()
+
+
+def _copy_last_run(connection: duckdb.DuckDBPyConnection) -> None:
+    [(number, first)] = connection.execute(
+        "SELECT run_number, first_day FROM published.runs ORDER BY run_number DESC LIMIT 1"
+    ).fetchall()
+    [(moved_start,)] = connection.execute(
+        "SELECT count(DISTINCT first_as_of) > 1 FROM published.runs WHERE run_number >= ?", [number - 1]
+    ).fetchall()
+    changed = {table: "true" if moved_start else f"{table.known} >= DATE '{first}'" for table in tables.TABLES}
+    changed |= {INPUT_DIGESTS: "true"} | dict.fromkeys(LOGS, f"run_number = {int(number)}")
+    statements = [
+        f"DELETE FROM {table.name} WHERE {rows}; INSERT INTO {table.name} FROM published.{table.name} WHERE {rows}"
+        for table, rows in changed.items()
+    ]
+    connection.execute(";".join(["BEGIN", *statements, "COMMIT"]))
+
+
+def _is_ours_alone(path: Path) -> bool:
+    """Whether no other name and no open descriptor leads to the file. Linux grants a write lease only then."""
+    if not hasattr(fcntl, "F_SETLEASE") or path.stat().st_nlink > 1:
+        return False
+    with path.open("r+b") as file:
+        try:
+            # A broken lease is signalled, by default with SIGIO, which would end the process.
+            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+        except OSError:
+            return False
+    return True
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

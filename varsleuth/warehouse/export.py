@@ -1,0 +1,96 @@
+"""A table of the warehouse as a CSV, Parquet or xlsx file."""
+
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from varsleuth.errors import BadInput, did_you_mean
+from varsleuth.warehouse.schema import ALL_TABLES
+from varsleuth.warehouse.store import Warehouse, quoted
+
+XLSX_ROWS = 1_048_575
+XLSX_CHARACTERS = 32_767
+BATCH_ROWS = 16_384
+FORMULA_START = r"^([=+\-@\t\r])"
+
+
+def export_table(warehouse: Warehouse, name: str, path: Path) -> int:
+    """Write the table or view in the format that the file's ending names, and count its rows."""
+    keys = {table.name: list(table.key) for table in ALL_TABLES} | {"schema_version": ["version"]}
+    keys |= {view.name: [column.name for column in view.columns] for table in ALL_TABLES for view in table.views}
+    if name not in keys:
+        raise BadInput(f'No table "{name}".{did_you_mean(name, keys)} There are: {", ".join(sorted(keys))}.')
+    if (write := WRITERS.get(path.suffix.lower())) is None:
+        raise BadInput(f"{path}: end the file's name in {', '.join(WRITERS)} to choose a format.")
+    if not path.parent.is_dir():
+        raise BadInput(f"{path}: there is no folder {path.parent}.")
+    rows = int(warehouse.arrow(f"SELECT count(*) FROM {name}")[0][0].as_py())
+    if write is _xlsx and rows > XLSX_ROWS:
+        raise BadInput(f"{path}: {name} has {rows:,} rows and a sheet holds {XLSX_ROWS:,}. Use .csv or .parquet.")
+    batches = warehouse.connection.execute(f"FROM {name} ORDER BY {quoted(keys[name])}").to_arrow_reader(BATCH_ROWS)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        write(batches, partial)
+        partial.replace(path)
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be written: {error.strerror or error}.") from None
+    finally:
+        partial.unlink(missing_ok=True)
+    return rows
+
+
+def _parquet(batches: pa.RecordBatchReader, path: Path) -> None:
+    with pq.ParquetWriter(path, batches.schema) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+
+
+def _csv(batches: pa.RecordBatchReader, path: Path) -> None:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe. A negative number needs none."""
+    with path.open("wb") as file:
+        file.write(",".join(batches.schema.names).encode() + b"\n")
+        for table in _flat(batches):
+            for number, column in enumerate(table.columns):
+                if pa.types.is_string(column.type):
+                    is_number = pc.match_substring_regex(column, r"^-[\d.]+(e[+-]?\d+)?$")
+                    text = pc.if_else(is_number, column, pc.replace_substring_regex(column, FORMULA_START, r"'\1"))
+                    table = table.set_column(number, table.column_names[number], text)
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def _xlsx(batches: pa.RecordBatchReader, path: Path) -> None:
+    import xlsxwriter
+
+    options = {"constant_memory": True, "nan_inf_to_errors": True, "default_date_format": "yyyy-mm-dd"}
+    with path.open("wb") as file, xlsxwriter.Workbook(file, options) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(0, 0, batches.schema.names, workbook.add_format({"bold": True}))
+        sheet.set_column(0, len(batches.schema) - 1, 16)
+        sheet.freeze_panes(1, 0)
+        rows = (row for table in _flat(batches) for row in table.to_pylist())
+        for line, row in enumerate(rows, 1):
+            for column, (name, value) in enumerate(row.items()):
+                if not isinstance(value, str):
+                    sheet.write(line, column, value)
+                elif len(value) > XLSX_CHARACTERS:
+                    raise BadInput(f'A value of "{name}" is too long for a cell. Use .csv or .parquet.')
+                else:
+                    sheet.write_string(line, column, value)  # never a formula or a link
+
+
+def _flat(batches: pa.RecordBatchReader) -> Iterator[pa.Table]:
+    """Lists become JSON text, which fits in a cell."""
+    for batch in batches:
+        yield pa.table([_json(c) if pa.types.is_nested(c.type) else c for c in batch.columns], batch.schema.names)
+
+
+def _json(lists: pa.Array) -> pa.Array:
+    return pa.array([None if row is None else json.dumps(row, default=str) for row in lists.to_pylist()], pa.string())
+
+
+WRITERS: dict[str, Callable[[pa.RecordBatchReader, Path], None]] = {".csv": _csv, ".parquet": _parquet, ".xlsx": _xlsx}

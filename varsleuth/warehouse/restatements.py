@@ -1,0 +1,69 @@
+"""Which published figures a run moved."""
+
+from varsleuth.warehouse import tables
+from varsleuth.warehouse.store import Day, Warehouse, quoted
+from varsleuth.warehouse.table import Table
+
+TOLERANCE = 1e-9
+"""A number has moved if it differs by more than this share of its size, and by more than this much."""
+
+HISTORY = "_history"
+WATCHED = [table for table in tables.TABLES if table.published]
+
+
+class Restatements:
+    """Keeps the figures published from `since` to `until` aside, to compare them with the run's own."""
+
+    def __init__(self, warehouse: Warehouse, since: Day, until: Day) -> None:
+        self._connection = warehouse.connection
+        self._span = {"since": since.date(), "until": until.date()}
+        for table in WATCHED:
+            self._connection.execute(f"CREATE TEMP TABLE before_{table.name} AS {_standing(table)}", self._span)
+
+    def record(self, run_number: int, run_id: str, as_of: Day) -> int:
+        """Append to `restatements`, and count the rows."""
+        run = {"run_number": run_number, "run_id": run_id, "as_of": as_of.date()}
+        return sum(self._connection.execute(_moves(table), self._span | run).fetchall()[0][0] for table in WATCHED)
+
+
+def _key(table: Table) -> list[str]:
+    return [name for name in table.key if not (name == "as_of" and table.name.endswith(HISTORY))]
+
+
+def _standing(table: Table) -> str:
+    columns = quoted([*_key(table), *table.published])
+    if not table.name.endswith(HISTORY):
+        return f"SELECT {columns} FROM {table.name} WHERE {table.known} BETWEEN $since AND $until"
+    # A row known after `since` may replace one known long before, so every key's latest row is compared.
+    return (
+        f"SELECT {columns} FROM {table.name} WHERE as_of <= $until AND $since::DATE IS NOT NULL "
+        f"QUALIFY as_of = max(as_of) OVER (PARTITION BY {quoted(_key(table))})"
+    )
+
+
+def _moves(table: Table) -> str:
+    key = _key(table)
+    day = "date" if "date" in key else table.known
+    value = {name: f'coalesce(new."{name}", old."{name}")' for name in key}
+    rest = [f"'{name}=' || {value[name]}" for name in key if name not in (day, "portfolio")]
+    detail = f"concat_ws(', ', {', '.join(rest)})" if rest else "''"
+    types = {column.name: column.type for column in table.columns}
+    figures = []
+    for figure in table.published:
+        old, new = f'old."{figure}"', f'new."{figure}"'
+        moved = f"{old} IS DISTINCT FROM {new}"
+        if types[figure] == "DOUBLE":
+            moved += f" AND coalesce(abs({old} - {new}) > {TOLERANCE} * greatest(abs({old}), 1), true)"
+        figures.append(f"CASE WHEN {moved} THEN ['{figure}', {old}::VARCHAR, {new}::VARCHAR] END")
+    same_key = " AND ".join(f'old."{name}" IS NOT DISTINCT FROM new."{name}"' for name in key)
+    name = table.views[0].name if table.name.endswith(HISTORY) else table.name
+    return f"""
+        INSERT INTO restatements
+        SELECT $run_number, $run_id, $as_of, '{name}', day, portfolio, detail, move[1], move[2], move[3]
+        FROM (
+            SELECT {value[day]} AS day, {value.get("portfolio", "NULL")} AS portfolio, {detail} AS detail,
+                unnest([{", ".join(figures)}]) AS move
+            FROM before_{table.name} AS old FULL JOIN ({_standing(table)}) AS new ON {same_key}
+        )
+        WHERE move IS NOT NULL
+    """
