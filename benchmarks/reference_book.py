@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from varsleuth.arrays import FloatArray
-from varsleuth.book.calendar import trading_calendar
+from varsleuth.book.calendar import FIRST_DAY, trading_calendar
 from varsleuth.demo.market import mean_reverting
 from varsleuth.seeds import seeded
 
@@ -47,7 +47,7 @@ def write_reference_book(
     day, so a book of fewer days is the end of a longer one. Only one month of positions is in memory at a time.
     """
     folder = Path(path)
-    calendar = trading_calendar("XNYS").between(pd.Timestamp.min, LAST_DAY)
+    calendar = trading_calendar("XNYS").between(FIRST_DAY, LAST_DAY)
     if portfolios < 4:
         raise ValueError(f"four levels need at least 4 portfolios, not {portfolios}")
     if not 0 < names < factors:
