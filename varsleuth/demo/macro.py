@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from varsleuth.demo.desk import Desk, Terms, traded_every, wandering
 from varsleuth.demo.equities import FUTURE, FUTURE_MULTIPLIER, TERMS
 from varsleuth.demo.market import INDEX, SHORT_RATE, SPREAD, VOLATILITY
+from varsleuth.valuation.black_scholes import black_scholes
 
 DIVIDEND_YIELD = 1.8
 """Of the index, in percent."""
@@ -60,10 +60,9 @@ def _options(prices: pd.DataFrame) -> Desk:
                 "rate": SHORT_RATE,
                 "dividend_yield": DIVIDEND_YIELD,
             }
-            # The trader's rule of thumb, which leaves out rates and dividends.
-            deviation = volatility[life] * np.sqrt((expiry - days[life]).days.to_numpy() / 365)
-            call_delta = ndtr(np.log(index[life] / strike) / deviation + deviation / 2)
-            delta[life] += contracts * _OPTION_MULTIPLIER * (call_delta - (kind == "put"))
+            years = (expiry - days[life]).days.to_numpy() / 365
+            value = black_scholes(index[life], strike, years, volatility[life], call=kind == "call")
+            delta[life] += contracts * _OPTION_MULTIPLIER * value.delta
     view = 1e6 * (8 + 8 * wandering("Options", (len(days), 1), 0.95)[:, 0]) / index
     quantities[FUTURE] = np.round((view - 0.8 * delta) / FUTURE_MULTIPLIER)
     return Desk("Firm/Macro/Options", pd.DataFrame(quantities, days), terms)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from varsleuth.demo.macro import DIVIDEND_YIELD, monthly_expiries
 from varsleuth.demo.market import INDEX, SHORT_RATE, VOLATILITY
-from varsleuth.valuation.implied_volatility import time_value
+from varsleuth.valuation.black_scholes import premium
 
 _COLUMNS = ["date", "underlying", "expiry", "strike", "type", "bid", "ask"]
 _DEVIATIONS = np.arange(-4, 2.1, 0.4)
@@ -29,7 +29,7 @@ def option_quotes(prices: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp)
         tilt, reach = -0.7, 0.55 * np.log(strikes / forward) / at_the_money
         deviations = at_the_money * np.sqrt((1 + tilt * reach + np.sqrt((reach + tilt) ** 2 + 1 - tilt**2)) / 2)
         for kind, side in (("call", 1), ("put", -1)):
-            values = discount * (time_value(forward, strikes, deviations) + np.maximum(side * (forward - strikes), 0))
+            values = discount * premium(np.array(side), forward, strikes, deviations)
             half_spread = np.minimum(0.02 * values, 1)
             bids, asks = np.floor(100 * (values - half_spread)) / 100, np.ceil(100 * (values + half_spread)) / 100
             rows += [

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from varsleuth.arrays import FloatArray
+from varsleuth.valuation.black_scholes import premium
 
 MAX_DEVIATION = 12.0
 """Beyond this volatility × √years, a price is its upper bound to nine digits."""
@@ -12,14 +12,12 @@ PARITY_STRIKES = 12
 """How many strikes, those nearest the money, give the forward. Far from it one side is rarely traded."""
 
 
-def time_value(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> FloatArray:
+def _time_value(forward: FloatArray, strike: FloatArray, deviation: FloatArray) -> FloatArray:
     """Black's undiscounted price less the payoff at the forward; the same for a call and a put.
 
     `deviation` is volatility × √years. Taking the side that is out of the money keeps small values accurate.
     """
-    low, high = np.minimum(forward, strike), np.maximum(forward, strike)
-    distance = np.log(low / high) / deviation
-    return low * ndtr(distance + np.divide(deviation, 2)) - high * ndtr(distance - np.divide(deviation, 2))
+    return premium(np.where(strike >= forward, 1.0, -1.0), forward, strike, deviation)
 
 
 def implied_volatility(
@@ -43,11 +41,11 @@ def implied_volatility(
         wanted = prices / discounts - payoff
         # What is left after taking away a large payoff may be nothing but rounding error.
         solvable = (wanted > 1e-12 * np.where(payoff > 0, np.maximum(forwards, strikes), 0)) & (times > 0)
-        solvable &= (discounts > 0) & (wanted < time_value(forwards, strikes, MAX_DEVIATION))
+        solvable &= (discounts > 0) & (wanted < _time_value(forwards, strikes, np.array(MAX_DEVIATION)))
     volatility = np.full(prices.shape, np.nan)
     if solvable.any():
         root = find_root(
-            lambda deviation, forward, strike, value: time_value(forward, strike, deviation) - value,
+            lambda deviation, forward, strike, value: _time_value(forward, strike, deviation) - value,
             (1e-12, MAX_DEVIATION),
             args=(forwards[solvable], strikes[solvable], wanted[solvable]),
         )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from varsleuth.arrays import FloatArray
+from varsleuth.valuation.black_scholes import density as normal_density
 
 MIN_STRIKES = 4
 MAX_DEGREE = 8
@@ -43,12 +44,12 @@ class Smile:
         """
         lower, deviation, slope, curvature = self._shape(strikes)
         bend = (1 + (lower + deviation) * slope) * (1 + lower * slope) + deviation * curvature
-        return _normal_density(lower) * bend / (np.asarray(strikes) * deviation)
+        return normal_density(lower) * bend / (np.asarray(strikes) * deviation)
 
     def probability_below(self, strikes: ArrayLike) -> FloatArray:
         """The risk-neutral probability that the price ends below the strike: Φ(−d₋) + φ(d₋) s′."""
         lower, _, slope, _ = self._shape(strikes)
-        return ndtr(-lower) + _normal_density(lower) * slope
+        return ndtr(-lower) + normal_density(lower) * slope
 
     def grid(self, points: int) -> FloatArray:
         """Evenly spaced strikes, from the lowest quoted to the highest."""
@@ -90,7 +91,7 @@ def fit_smile(strikes: ArrayLike, volatilities: ArrayLike, forward: float, years
     width = float(deviations[np.abs(moneyness).argmin()])
     places = np.arcsinh(moneyness / width)
     span = (places.min(), places.max())
-    weights = np.sqrt(_normal_density(moneyness / deviations - deviations / 2) + 1e-3)
+    weights = np.sqrt(normal_density(moneyness / deviations - deviations / 2) + 1e-3)
     target = weights * np.log(deviations)
 
     # One orthogonal basis serves every degree: each fit is the one before it plus a term.
@@ -113,7 +114,3 @@ def _is_a_distribution(smile: Smile) -> bool:
     strikes = smile.grid(401)
     below, through = smile.probability_below(strikes[[0, -1]])
     return bool(smile.density(strikes).min() >= 0 and below >= 0 and through <= 1)
-
-
-def _normal_density(values: FloatArray) -> FloatArray:
-    return np.exp(-(values**2) / 2) / np.sqrt(2 * np.pi)
