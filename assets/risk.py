@@ -4,21 +4,20 @@ import numpy as np
 import pandas as pd
 
 from assets.pnl import pnl, scenario_vectors
-from assets.risk_methods import Answer, Request, answers
+from assets.risk_methods import Answer, Request, Tested, answers
 from assets.run import Run
 from assets.stage import Figures, daily_asset, looking_back
-from varsleuth.book.settings.methods import HISTORICAL
+from varsleuth.book.settings.methods import HISTORICAL, MethodSettings
 from varsleuth.measures.readings import Readings
 from varsleuth.vectors import Vectors
-from varsleuth.warehouse.measures import by_confidence, write_tails
 from varsleuth.warehouse.tables.book import PNL
-from varsleuth.warehouse.tables.measures import FORECAST_TAILS, KERNEL_MODELS, METHOD_P_VALUES, RISK
+from varsleuth.warehouse.tables.measures import KERNEL_MODELS, METHOD_P_VALUES, RISK
 
 
 @daily_asset(
     group="risk",
     deps=[looking_back(scenario_vectors, 1), pnl],
-    tables=[RISK, METHOD_P_VALUES, FORECAST_TAILS, KERNEL_MODELS],
+    tables=[RISK, METHOD_P_VALUES, KERNEL_MODELS],
 )
 def risk(run: Run) -> Figures:
     """Tomorrow's VaR and ES at each confidence, by historical simulation and by each method in the settings.
@@ -27,10 +26,15 @@ def risk(run: Run) -> Figures:
     """
     figures = []
     for days in run.blocks():
-        given: list[tuple[str, Answer]] = []
         clean = run.warehouse.read(PNL, days[0], days[-1], ["date", "portfolio", "clean_pnl"])
-        for vectors in run.vectors(run.calendar.shift(days[0], -1), days[-1]):
-            given += _ask_methods(run, days, vectors, clean)
+        groups = [_tested(run, vectors, clean) for vectors in run.vectors(run.calendar.shift(days[0], -1), days[-1])]
+        given = [
+            (name, answer)
+            for name, method in run.settings.methods.items()
+            if (chosen := _chosen(method, groups))
+            for answer in answers(method, Request(run, name, days, chosen))
+            if len(answer.keys)
+        ]
         _record_refusals(run, days, given)
         if made := [(answer.keys.assign(method=name), answer.readings) for name, answer in given if answer.readings]:
             keys = pd.concat([keys for keys, _ in made], ignore_index=True)
@@ -38,23 +42,26 @@ def risk(run: Run) -> Figures:
     return pd.concat(figures) if figures else None
 
 
-def _ask_methods(run: Run, days: pd.DatetimeIndex, vectors: Vectors, clean: pd.DataFrame) -> list[tuple[str, Answer]]:
-    portfolios = vectors.keys["portfolio"]
-    tested = vectors.keys.assign(date=run.calendar.shift_each(vectors.keys["as_of"], 1))
-    next_pnl = tested.merge(clean, how="left", on=["date", "portfolio"])["clean_pnl"].to_numpy(float)
-    given = []
-    for name, method in run.settings.methods.items():
-        rows = portfolios.isin(method.chosen(portfolios.unique())).to_numpy()
-        if rows.any():
-            request = Request(run, name, days, vectors if rows.all() else vectors.take(rows), next_pnl[rows])
-            given += [(name, answer) for answer in answers(method, request) if len(answer.keys)]
-    return given
+def _tested(run: Run, vectors: Vectors, clean: pd.DataFrame) -> Tested:
+    keys = vectors.keys.assign(date=run.calendar.shift_each(vectors.keys["as_of"], 1))
+    return vectors, keys.merge(clean, how="left", on=["date", "portfolio"])["clean_pnl"].to_numpy(float)
+
+
+def _chosen(method: MethodSettings, groups: list[Tested]) -> list[Tested]:
+    if method.portfolios is None:
+        return groups
+    chosen = []
+    for vectors, next_pnl in groups:
+        portfolios = vectors.keys["portfolio"]
+        if (rows := portfolios.isin(method.chosen(portfolios.unique())).to_numpy()).any():
+            chosen.append((vectors.take(rows), next_pnl[rows]))
+    return chosen
 
 
 def _record_refusals(run: Run, days: pd.DatetimeIndex, given: list[tuple[str, Answer]]) -> None:
     """One data issue on the first day of each spell for which a method has no answer."""
     refused = [
-        answer.keys.assign(detail=f'No VaR by method "{name}" from this day on, for as long as {answer.refusal}.')
+        answer.keys.assign(detail=f'No VaR by method "{name}" while this holds: {answer.refusal}.')
         for name, answer in given
         if answer.refusal
     ]
@@ -67,7 +74,7 @@ def _record_refusals(run: Run, days: pd.DatetimeIndex, given: list[tuple[str, An
 
 
 def _store(run: Run, days: pd.DatetimeIndex, keys: pd.DataFrame, readings: Readings) -> pd.DataFrame:
-    """Append the block's rows, and give each day's VaR and ES of the top portfolios."""
+    """Append the block's rows, and give each day's highest historical VaR and ES among the roots."""
     # In date order, DuckDB reads a window of days without scanning the whole table.
     order = np.argsort(keys["as_of"].to_numpy(), kind="stable")
     keys, readings = keys.take(order), readings.take(order)
@@ -78,8 +85,9 @@ def _store(run: Run, days: pd.DatetimeIndex, keys: pd.DataFrame, readings: Readi
 
     new = (keys["as_of"] >= days[0]).to_numpy()
     keys, readings, confidence = keys[new], readings.take(new), run.settings.risk.confidence
-    run.warehouse.append(RISK, by_confidence(keys, confidence, var=readings.var, es=readings.es))
-    write_tails(run.warehouse, keys, readings.tail)
+    rows = keys.take(np.repeat(np.arange(len(keys)), len(confidence)))
+    levels = np.tile(confidence, len(keys))
+    run.warehouse.append(RISK, rows.assign(confidence=levels, var=readings.var.ravel(), es=readings.es.ravel()))
 
     top = ((keys["method"] == HISTORICAL) & ~keys["portfolio"].str.contains("/", regex=False)).to_numpy()
     figures = pd.DataFrame({"var": readings.var[top, -1], "es": readings.es[top, -1]}, keys["as_of"][top])

@@ -66,15 +66,6 @@ class Forecast(ABC):
         pv = self.p_value(pnl)
         return pv, pv
 
-    def tail_slices(self, confidence: Confidence) -> FloatArray:
-        """The mean loss in each slice between `tail_edges(confidence)`, worst first: (..., slices).
-
-        Weighted by their widths, the slices up to any of the levels average to its ES.
-        """
-        edges = _edges(confidence)
-        mass = self.tail_loss(edges[1:]) * np.array(edges[1:], dtype=float)
-        return np.diff(mass, prepend=0) / np.diff(edges).astype(float)
-
     @abstractmethod
     def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         """VaR at each tail probability: (..., len(alphas))."""
@@ -87,21 +78,6 @@ class Forecast(ABC):
 def _shaped(losses: FloatArray, confidence: Confidence) -> FloatArray:
     # Adding zero turns a flat portfolio's -0.0 into 0.0.
     return (losses if np.ndim(confidence) else losses[..., 0]) + 0.0
-
-
-def tail_edges(confidence: Confidence) -> FloatArray:
-    """Ascending probabilities from 0 that cut the loss tail into slices. Each 1 − confidence is one of them.
-
-    The slices narrow towards the far tail, which decides how widely an ES statistic varies.
-    """
-    return np.array(_edges(confidence), dtype=float)
-
-
-def _edges(confidence: Confidence) -> list[Fraction]:
-    alphas = tail_probabilities(confidence)
-    far = [min(alphas) / 2**halvings for halvings in range(1, 8)]
-    near = [alpha * Fraction(quarters, 4) for alpha in alphas for quarters in (2, 3, 4)]
-    return sorted({Fraction(0), *far, *near})
 
 
 class VectorMethod(MethodSettings):

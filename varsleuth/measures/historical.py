@@ -1,15 +1,17 @@
 """Historical simulation: every scenario is equally likely."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import floor
+from typing import Annotated, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 from varsleuth.arrays import FloatArray
+from varsleuth.book.settings.methods import HISTORICAL, ONE_OR_MANY, MethodSettings
 from varsleuth.measures.forecast import (
     CannotForecast,
     Confidence,
@@ -109,3 +111,18 @@ class Historical(VectorMethod):
 
     def forecast(self, vectors: FloatArray) -> Forecast:
         return historical_forecast(vectors, self.rank_offset)
+
+
+class OfficialMethod(Historical):
+    """`[methods.historical]`: the method that defines exceptions, and on which components and stress are built."""
+
+    components: int = Field(25, ge=0, strict=True)
+    """How many of a portfolio's components are listed by name. 0 turns components off."""
+    component_confidence: Annotated[tuple[float, ...] | None, ONE_OR_MANY] = Field(None, min_length=1)
+    """By default, the highest level alone."""
+    stressed_years: int = Field(20, ge=0, le=100, strict=True)
+    """How many years of 250 days are searched for the worst. 0 turns stressed VaR off."""
+
+
+def official_method(methods: Mapping[str, MethodSettings]) -> OfficialMethod:
+    return cast(OfficialMethod, methods[HISTORICAL])

@@ -17,15 +17,13 @@ class Readings:
     """(rows, levels)."""
     es: FloatArray
     """(rows, levels)."""
-    tail: FloatArray
-    """(rows, slices), as `Forecast.tail_slices`."""
     p_values: FloatArray
     """(rows, 3): the next day's p-value and its range. NaN where there is no P&L."""
 
     @classmethod
     def of(cls, forecast: Forecast, confidence: Sequence[float], pnl: FloatArray) -> "Readings":
         p_values = np.stack([forecast.p_value(pnl), *forecast.p_value_range(pnl)], axis=-1)
-        return cls(forecast.var(confidence), forecast.es(confidence), forecast.tail_slices(confidence), p_values)
+        return cls(forecast.var(confidence), forecast.es(confidence), p_values)
 
     @classmethod
     def joined(cls, parts: "Sequence[Readings]") -> "Readings":
@@ -36,4 +34,4 @@ class Readings:
 
     @property
     def made(self) -> BoolArray:
-        return np.isfinite(self.var.sum(axis=1) + self.es.sum(axis=1) + self.tail.sum(axis=1))
+        return np.isfinite(self.var.sum(axis=1) + self.es.sum(axis=1))

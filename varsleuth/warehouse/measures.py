@@ -1,33 +1,43 @@
-"""Forecasts and their components between the warehouse and whole arrays."""
+"""Components and kernel curves between the warehouse's lists and whole arrays."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from varsleuth.arrays import FloatArray
-from varsleuth.warehouse.store import Day, Warehouse, conditions, quoted, to_frame
-from varsleuth.warehouse.tables.measures import FORECAST_TAILS
+from varsleuth.measures.kernel.volatility import Curves
+from varsleuth.warehouse.store import Day, Warehouse
+from varsleuth.warehouse.tables.measures import KERNEL_MODELS, RISK_COMPONENT_LISTS
+
+Fits = dict[tuple[Day, str], Curves | None]
+"""By `as_of` and portfolio. None stands for a fit that failed."""
 
 
-def by_confidence(keys: pd.DataFrame, confidence: Sequence[float], **figures: FloatArray) -> pd.DataFrame:
-    """One row for each of `keys` and each level, from figures of shape (keys, levels)."""
-    rows = keys.take(np.repeat(np.arange(len(keys)), len(confidence))).reset_index(drop=True)
-    columns = {name: values.ravel() for name, values in figures.items()}
-    return rows.assign(confidence=np.tile(confidence, len(keys)), **columns)
+def write_components(warehouse: Warehouse, keys: pd.DataFrame, confidence: float, components: pd.DataFrame) -> None:
+    """Append `components`, which are sorted by `whole`: a row of `keys`."""
+    wholes, starts = np.unique(components["whole"], return_index=True)
+    rows = pa.Table.from_pandas(keys.take(wholes).assign(confidence=confidence), preserve_index=False)
+    for name in ("component", "var", "es"):
+        lists = pa.LargeListArray.from_arrays(np.append(starts, len(components)), pa.array(components[name]))
+        rows = rows.append_column(name, lists)
+    warehouse.append(RISK_COMPONENT_LISTS, rows)
 
 
-def write_tails(warehouse: Warehouse, keys: pd.DataFrame, loss: FloatArray) -> None:
-    """Append `loss` (rows, slices) under `keys`: as_of, portfolio and method."""
-    lists = pa.LargeListArray.from_arrays(np.arange(len(loss) + 1) * loss.shape[1], pa.array(loss.ravel()))
-    warehouse.append(FORECAST_TAILS, pa.Table.from_pandas(keys, preserve_index=False).append_column("loss", lists))
+def write_fits(warehouse: Warehouse, method: str, confidence: Sequence[float], fits: Fits) -> None:
+    rows = [
+        (as_of, portfolio, method, level)
+        + ((fit.volatility, fit.var[n], fit.es[n], json.dumps(fit.tuned[n])) if fit else ([], [], [], None))
+        for (as_of, portfolio), fit in fits.items()
+        for n, level in enumerate(confidence)
+    ]
+    warehouse.append(KERNEL_MODELS, pd.DataFrame(rows, columns=KERNEL_MODELS.names))
 
 
-def read_tails(warehouse: Warehouse, since: Day, until: Day, **where: object) -> tuple[pd.DataFrame, FloatArray]:
-    """The keys (as_of, portfolio, method) of the forecasts made from `since` to `until`, and their (rows, slices)."""
-    condition, parameters = conditions(FORECAST_TAILS, since, until, where)
-    key = FORECAST_TAILS.key
-    table = warehouse.arrow(f"FROM forecast_tails WHERE {condition} ORDER BY {quoted(key)}", parameters)
-    loss = table["loss"].combine_chunks().flatten().to_numpy()
-    return to_frame(table.select(key)), loss.reshape(len(table), -1 if len(table) else 0)
+def read_fits(warehouse: Warehouse, method: str, since: Day, until: Day) -> Fits:
+    fits: Fits = {}
+    for key, rows in warehouse.read(KERNEL_MODELS, since, until, method=method).groupby(["as_of", "portfolio"]):
+        volatility = rows["volatility"].iloc[0]
+        fits[key] = Curves(volatility, np.stack(rows["var"]), np.stack(rows["es"])) if len(volatility) else None
+    return fits

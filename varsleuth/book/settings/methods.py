@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from varsleuth.book.settings.section import Section
 from varsleuth.errors import did_you_mean
@@ -12,18 +12,15 @@ from varsleuth.errors import did_you_mean
 HISTORICAL = "historical"
 """The method that is always computed, and whose VaR defines an exception."""
 
+ONE_OR_MANY = BeforeValidator(lambda value: [value] if isinstance(value, str | float) else value)
+
 
 class MethodSettings(Section):
     """What all VaR methods share."""
 
     kind: str
-    portfolios: tuple[str, ...] | None = Field(None, min_length=1)
+    portfolios: Annotated[tuple[str, ...] | None, ONE_OR_MANY] = Field(None, min_length=1)
     """Whole paths, in which `*` stands for any text. By default, every portfolio."""
-
-    @field_validator("portfolios", mode="before")
-    @classmethod
-    def _one_or_many(cls, portfolios: object) -> object:
-        return [portfolios] if isinstance(portfolios, str) else portfolios
 
     def chosen(self, portfolios: Iterable[str]) -> list[str]:
         """Those of `portfolios` that the method is to cover."""
@@ -36,9 +33,17 @@ def matches(entry: str, portfolio: str) -> bool:
     return re.fullmatch(".*".join(map(re.escape, entry.split("*"))), portfolio, re.DOTALL) is not None
 
 
-def _of_its_kind(method: Any) -> Any:
-    from varsleuth.measures.kinds import KINDS  # the kinds import this module
+class _OfficialKeys(dict[str, Any]):
+    """The keys under `[methods.historical]`, which has some that other methods of its kind have not."""
 
+
+def _of_its_kind(method: Any) -> Any:
+    # These modules import this one.
+    from varsleuth.measures.historical import OfficialMethod
+    from varsleuth.measures.kinds import KINDS
+
+    if isinstance(method, _OfficialKeys):
+        return OfficialMethod.model_validate(method)
     if not isinstance(method, Mapping):
         return method
     kind, listing = method.get("kind"), f" The kinds are {', '.join(KINDS)}."
@@ -65,7 +70,8 @@ def _with_historical(methods: Any) -> Any:
                 for key, why in refusals.items()
             ],
         )
-    return {HISTORICAL: {"kind": HISTORICAL, **own}} | {name: methods[name] for name in methods if name != HISTORICAL}
+    others = {name: method for name, method in methods.items() if name != HISTORICAL}
+    return {HISTORICAL: _OfficialKeys({"kind": HISTORICAL, **own}), **others}
 
 
 Methods = Annotated[

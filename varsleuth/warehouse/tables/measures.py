@@ -1,4 +1,4 @@
-"""VaR and ES by every method, what the backtests need of each forecast, and the components and stress of VaR."""
+"""VaR and ES by every method, the p-values under each, and component and stressed VaR."""
 
 from varsleuth.warehouse.table import AS_OF, CONFIDENCE, DATE, METHOD, PORTFOLIO, Column, Table, View
 
@@ -29,29 +29,20 @@ METHOD_P_VALUES = Table(
     known="date",
 )
 
-FORECAST_TAILS = Table(
-    "forecast_tails",
-    "The loss tail of each forecast distribution, from which the ES backtests simulate.",
-    (
-        AS_OF,
-        PORTFOLIO,
-        METHOD,
-        Column("loss", "DOUBLE[]", "Mean loss in each slice between varsleuth.measures.tail_edges, worst first."),
-    ),
-    key=("as_of", "portfolio", "method"),
-    known="as_of",
-)
-
 KERNEL_MODELS = Table(
     "kernel_models",
-    "The fitted kernel machines. Each is in force from its as_of until the next.",
+    "The fitted kernel machines, as curves of the volatility forecast. Each is in force until the next refit.",
     (
         AS_OF,
         PORTFOLIO,
         METHOD,
-        Column("parameters", "VARCHAR", "JSON: centres, coefficients and widths of the VaR and ES curves."),
+        CONFIDENCE,
+        Column("volatility", "DOUBLE[]", "The volatility forecast over the vector's root mean square, ascending."),
+        Column("var", "DOUBLE[]", "VaR at each volatility, in units of the forecast. Empty if the solver failed."),
+        Column("es", "DOUBLE[]", "ES likewise."),
+        Column("parameters", "VARCHAR", "JSON: the C and gamma that GACV or GCV chose for each regression."),
     ),
-    key=("as_of", "portfolio", "method"),
+    key=("as_of", "portfolio", "method", "confidence"),
     known="as_of",
 )
 
@@ -88,7 +79,7 @@ RISK_COMPONENT_LISTS = Table(
 
 STRESSED_RISK = Table(
     "stressed_risk",
-    "Historical VaR and ES of each close's positions under the moves of the worst past year.",
+    "Historical VaR and ES of each close's positions under the moves of the past year with the highest VaR.",
     (
         AS_OF,
         PORTFOLIO,
@@ -97,10 +88,11 @@ STRESSED_RISK = Table(
         ES,
         Column("window_start", "DATE", "The first day of the year of moves."),
         Column("window_end", "DATE", "Its last day. Never after as_of."),
+        Column("lacking", "VARCHAR", "Its factors that have no move on some of those days, so stood still. Else null."),
     ),
     key=("as_of", "portfolio", "confidence"),
     known="as_of",
     published=("var", "es"),
 )
 
-TABLES = (RISK, METHOD_P_VALUES, FORECAST_TAILS, KERNEL_MODELS, RISK_COMPONENT_LISTS, STRESSED_RISK)
+TABLES = (RISK, METHOD_P_VALUES, KERNEL_MODELS, RISK_COMPONENT_LISTS, STRESSED_RISK)

@@ -1,0 +1,87 @@
+"""Component VaR and ES for a whole tree: a parent's children, and a leaf's instruments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.book.tree import parent_of
+from varsleuth.valuation import DayModel
+from varsleuth.vectors import Vectors
+
+OTHERS = "(others)"
+RESIDUAL = "(residual)"
+
+_ROUNDING = 1e-10
+"""A residual within this share of the components' gross sum is rounding error."""
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Components' P&L in the worst scenarios of the vectors that they belong to."""
+
+    whole: IntArray
+    """(parts,): the row of the portfolio's vector."""
+    names: Sequence[str]
+    pnl: FloatArray
+    """(parts, worst scenarios)."""
+
+
+def child_parts(parents: Vectors, worst: IntArray, children: Vectors) -> Parts:
+    """Those of `children` whose parent is in `parents`, on the dates of its `worst` (parents, k) scenarios.
+
+    An imported parent's own vector may have a date that a child's lacks. The child adds nothing there.
+    """
+    codes, names = pd.factorize(children.keys["portfolio"])
+    above = pd.Index([parent_of(name) or "" for name in names], dtype=str)[codes]
+    whole = pd.MultiIndex.from_frame(parents.keys).get_indexer(
+        pd.MultiIndex.from_arrays([children.keys["as_of"], above])
+    )
+    dates = parents.windows[parents.window[whole, None], worst[whole]]
+    pnl = np.nan_to_num(np.column_stack([children.entries(column) for column in dates.T]))
+    return Parts(whole[whole >= 0], children.keys["portfolio"][whole >= 0].tolist(), pnl[whole >= 0])
+
+
+def instrument_parts(model: DayModel, rows: IntArray, worst: IntArray) -> Parts:
+    """Each position in its leaf's `worst` (leaves, k) scenarios. `rows` are the leaves' rows among the vectors."""
+    scenarios, among = np.unique(worst, return_inverse=True)
+    pnl = np.take_along_axis(model.by_position(model.history[scenarios]), among[model.leaf], axis=1)
+    return Parts(rows[model.leaf], model.instruments, pnl)
+
+
+def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: FloatArray, limit: int) -> pd.DataFrame:
+    """Rows of `whole`, `component`, `var` and `es` at one level, which add up to each whole's VaR and ES.
+
+    `totals` (wholes, k) is the P&L of the worst scenarios, and `weights` (k, 2) what they weigh in VaR and ES. Each
+    whole has its `limit` largest parts by absolute ES (equal ones by name), then the sum of the others, then what its
+    parts leave unexplained.
+    """
+    whole = np.concatenate([part.whole for part in parts])
+    names = pd.Categorical([name for part in parts for name in part.names] + [OTHERS, RESIDUAL])
+    figures = 0.0 - np.concatenate([part.pnl for part in parts]) @ weights
+    # Equal and opposite legs must tie, whatever rounding their sums met.
+    order = np.lexsort((names.codes[:-2], -np.abs(figures[:, 1]).astype(np.float32), whole))
+    whole, codes, figures = whole[order], names.codes[order], figures[order]
+    listed = np.arange(len(whole)) - np.searchsorted(whole, whole) < limit
+
+    def sums(values: FloatArray) -> FloatArray:
+        return np.column_stack([np.bincount(whole, column, len(totals)) for column in values.T])
+
+    counts, others, residual = (
+        np.bincount(whole, minlength=len(totals)),
+        sums(figures * ~listed[:, None]),
+        -totals @ weights - sums(figures),
+    )
+    long = np.flatnonzero(counts > limit)
+    apart = np.flatnonzero(
+        (counts > 0) & (np.abs(residual).sum(axis=1) > _ROUNDING * sums(np.abs(figures)).sum(axis=1))
+    )
+    codes = np.concatenate([codes[listed], np.repeat(names.codes[-2:], [len(long), len(apart)])])
+    var, es = np.concatenate([figures[listed], others[long], residual[apart]]).T
+    rows = {
+        "whole": np.concatenate([whole[listed], long, apart]),
+        "component": pd.Categorical.from_codes(codes, names.categories),
+    }
+    return pd.DataFrame({**rows, "var": var, "es": es}).sort_values("whole", kind="stable")

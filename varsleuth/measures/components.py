@@ -1,0 +1,37 @@
+"""Component VaR and ES: each part's loss in the scenarios that set the total's historical VaR and ES."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabilities
+from varsleuth.measures.historical import tail_weights, var_positions
+
+
+def deciding_scenarios(totals: FloatArray, alphas: Sequence[Fraction], rank_offset: int) -> tuple[IntArray, FloatArray]:
+    """The worst k scenarios of each of `totals` (..., scenarios), and the weights (k, 2, levels) of VaR and of ES.
+
+    Among equal losses, the older scenario ranks as the worse.
+    """
+    positions, es = var_positions(totals.shape[-1], alphas, rank_offset), tail_weights(totals.shape[-1], alphas)
+    weights = np.zeros((max(max(positions) + 1, len(es)), 2, len(alphas)))
+    weights[positions, 0, np.arange(len(alphas))] = 1
+    weights[: len(es), 1] = es
+    return np.argsort(totals, axis=-1, kind="stable")[..., : len(weights)], weights
+
+
+def component_var_es(parts: ArrayLike, confidence: Confidence, rank_offset: int = 0) -> tuple[FloatArray, FloatArray]:
+    """The share of each of `parts` (..., parts, scenarios) in the historical VaR and ES of their sum.
+
+    Each result is (..., parts), or (..., parts, levels) for a sequence of levels, and adds up over the parts to
+    `historical_var_es` of the sum. A hedge is negative. Among equal total losses the older scenario ranks as the worse.
+    NaN is refused.
+    """
+    parts = np.atleast_2d(as_vectors(parts))
+    worst, weights = deciding_scenarios(parts.sum(axis=-2), tail_probabilities(confidence), rank_offset)
+    pnl = np.take_along_axis(parts, worst[..., None, :], axis=-1)
+    var, es = 0.0 - pnl @ weights[:, 0], 0.0 - pnl @ weights[:, 1]
+    return (var, es) if np.ndim(confidence) else (var[..., 0], es[..., 0])

@@ -1,0 +1,60 @@
+"""Monte Carlo: factor moves drawn with the look-back's mean and covariance, and revalued by the VaR model."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from pydantic import Field
+
+from varsleuth.arrays import FloatArray
+from varsleuth.book.settings.methods import MethodSettings
+from varsleuth.measures.historical import historical_forecast
+from varsleuth.measures.readings import Readings
+from varsleuth.measures.revaluation import revalue
+from varsleuth.seeds import seeded
+from varsleuth.valuation import DayModel
+
+WORST_RETURN = -0.99
+"""A drawn return stops here, since a price or a volatility cannot fall below zero."""
+
+
+class MonteCarlo(MethodSettings):
+    draws: int = Field(10_000, ge=100, le=100_000)
+    degrees: float | None = Field(None, gt=2, le=1000)
+
+
+def simulate_moves(history: FloatArray, draws: int, seed: int, day: str, degrees: float | None = None) -> FloatArray:
+    """(draws, factors) with the mean and the n − 1 covariance of `history` (n, factors), in antithetic pairs.
+
+    They are normal, or multivariate t with `degrees`. A draw is a random combination of the centred past days, so a
+    singular covariance needs no care, and a factor's draws do not depend on which other factors there are.
+    """
+    days, mean = len(history), history.mean(axis=0)
+    # Reordering the days and flipping their signs makes one table of normal numbers a new sample each day.
+    today = seeded(seed, "monte_carlo", day)
+    centred = (history - mean)[today.permutation(days)] * (today.choice([-1, 1], (days, 1)) / np.sqrt(days - 1))
+    half = _normal_table(seed, -(-draws // 2), days) @ centred
+    if degrees is not None:
+        half *= np.sqrt((degrees - 2) / today.chisquare(degrees, (len(half), 1)))
+    return np.concatenate([mean + half, mean - half])[:draws]
+
+
+@lru_cache(maxsize=2)
+def _normal_table(seed: int, rows: int, days: int) -> FloatArray:
+    return seeded(seed, "monte_carlo").standard_normal((rows, days))
+
+
+def monte_carlo_readings(
+    method: MonteCarlo,
+    seed: int,
+    confidence: Sequence[float],
+    model: DayModel,
+    portfolios: list[str],
+    pnl: FloatArray,
+) -> Readings:
+    """One close's forecasts for `portfolios`, by the historical rules on the simulated P&L. `pnl` is the next day's."""
+    moves = simulate_moves(model.history, method.draws, seed, f"{model.as_of:%Y-%m-%d}", method.degrees)
+    np.maximum(
+        moves, [-np.inf if factor.moves == "difference" else WORST_RETURN for factor in model.factors], out=moves
+    )
+    return Readings.of(historical_forecast(revalue(model, moves, portfolios)), confidence, pnl)

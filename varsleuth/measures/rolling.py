@@ -1,0 +1,35 @@
+"""Rolling historical VaR of series that do not change from day to day, such as one strategy's returns."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from varsleuth.arrays import FloatArray
+from varsleuth.measures.forecast import tail_probability
+from varsleuth.measures.historical import var_positions
+
+
+def rolling_var(pnl: ArrayLike, lookback: int, confidence: float, rank_offset: int = 0) -> FloatArray:
+    """Historical VaR of the last `lookback` days at each day of `pnl` (..., days), in the same shape.
+
+    Day t's window includes day t, so its VaR is the one to test against day t + 1. It is NaN for the first
+    `lookback` − 1 days, and wherever the window holds a NaN or an infinity.
+    """
+    from scipy.ndimage import rank_filter  # slow to import, and the pipeline does not need it
+
+    if lookback < 1:
+        raise ValueError(f"lookback must be at least 1, not {lookback}")
+    (position,) = var_positions(lookback, [tail_probability(confidence)], rank_offset)
+    series = np.atleast_1d(np.asarray(pnl, dtype=np.float64))
+    var = np.full(series.shape, np.nan)
+    if series.shape[-1] < lookback:
+        return var
+    # scipy's O(log n) filter serves one-dimensional arrays only.
+    for row in np.ndindex(series.shape[:-1]):
+        known = np.isfinite(series[row])
+        ranked = rank_filter(np.where(known, series[row], 0), position, lookback, origin=(lookback - 1) // 2)
+        full = var[row][lookback - 1 :]
+        np.subtract(0, ranked[lookback - 1 :], out=full)
+        if not known.all():
+            gaps = np.cumsum(np.r_[False, ~known])
+            full[gaps[lookback:] > gaps[:-lookback]] = np.nan
+    return var
