@@ -7,6 +7,7 @@ from pathlib import Path
 import dagster as dg
 import pandas as pd
 
+from assets.materializations import StoresMaterializations, daily_metadata, published_days
 from assets.session import Outcome, Session, open_session
 from assets.stage import LookingBack, Stage
 from assets.stages import all_stages
@@ -51,6 +52,10 @@ class BookSession:
         self._reached.add(stage.name)
         if self._reached >= selected:
             self._session.publish()
+            store = context.instance.event_log_storage
+            if isinstance(store, StoresMaterializations):
+                days = published_days(self._session, context.instance, selected, context.partition_key_range)
+                store.store_materializations(context.job_name, days)
         return outcome
 
     def close(self) -> None:
@@ -96,8 +101,10 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
             outcome.refuse_if_blocked()
         except (BadInput, RunFailed) as error:
             raise dg.Failure(str(error), allow_retries=False) from None
-        _add_figures(context, outcome.figures)
-        yield dg.MaterializeResult(metadata={name: dg.MetadataValue.text(text) for name, text in outcome.notes.items()})
+        if not isinstance(context.instance.event_log_storage, StoresMaterializations):
+            for key, metadata in daily_metadata(outcome, context.partition_keys).items():
+                context.add_asset_metadata(metadata, partition_key=key)
+        yield dg.MaterializeResult()
 
     return asset
 
@@ -118,14 +125,3 @@ def _schema(stage: Stage) -> dict[str, object]:
     shown = next((view for view in table.views if view.name == stage.name), table)
     columns = [dg.TableColumn(column.name, column.type, column.comment) for column in shown.columns]
     return {"dagster/table_name": shown.name, "dagster/column_schema": dg.TableSchema(columns)}
-
-
-def _add_figures(context: dg.AssetExecutionContext, figures: pd.DataFrame | None) -> None:
-    if figures is None or figures.empty:
-        return
-    keys = set(context.partition_keys)
-    for key, row in zip(figures.index.strftime("%Y-%m-%d"), figures.to_dict("records"), strict=True):
-        if key in keys:
-            context.add_asset_metadata(
-                {name: value for name, value in row.items() if pd.notna(value)}, partition_key=key
-            )

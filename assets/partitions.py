@@ -39,3 +39,11 @@ def trading_days(book: Book, origin: pd.Timestamp) -> dg.TimeWindowPartitionsDef
         end_offset=1,
         exclusions=list(holidays.tz_localize(calendar.timezone, nonexistent="shift_forward").to_pydatetime()),
     )
+
+
+def range_tags(first: pd.Timestamp, last: pd.Timestamp) -> dict[str, str]:
+    """The tags that make one run cover a range of partitions."""
+    return {
+        "dagster/asset_partition_range_start": f"{first:%Y-%m-%d}",
+        "dagster/asset_partition_range_end": f"{last:%Y-%m-%d}",
+    }

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from assets.stage import LookingBack, Stage
 
-MACHINERY = {"graph", "partitions", "plan", "run", "session", "stage", "stages"}
+MACHINERY = {"graph", "materializations", "partitions", "plan", "run", "session", "stage", "stages"}
 
 
 def upstream(stage: Stage) -> list[Stage]:

@@ -6,6 +6,8 @@ import pandas as pd
 from assets.graph import as_asset, book_resource
 from assets.partitions import first_partition, trading_days
 from assets.stages import all_stages
+from pipeline.schedules import nightly_schedule
+from pipeline.sensors import failure_sensor
 from varsleuth.book import Book
 
 JOB = "nightly"
@@ -17,6 +19,8 @@ def definitions(book: Book, origin: pd.Timestamp | None = None) -> dg.Definition
     return dg.Definitions(
         assets=[as_asset(stage, book, partitions) for stage in all_stages()],
         jobs=[job],
+        schedules=[nightly_schedule(book, job, partitions)],
+        sensors=[failure_sensor(book)],
         resources={"book": book_resource(book)},
         executor=dg.in_process_executor,
     )

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from dagster import DagsterEventType, DagsterInstance, EventLogEntry
+from dagster import DagsterEventType, DagsterInstance, DagsterRun, EventLogEntry
 from dagster._core.events import DagsterEventBatchMetadata
 from dagster._core.instance.ref import InstanceRef
+from dagster._core.instance.runs.run_domain import RunDomain
+from dagster._core.storage.tags import EXTERNALLY_MANAGED_ASSETS_TAG
 from dagster._serdes import ConfigurableClassData
 from filelock import FileLock
 
@@ -20,6 +22,7 @@ SETTINGS = {
     "instance_class": {"module": "pipeline.instance", "class": "BookInstance"},
     "telemetry": {"enabled": False},
     "nux": {"enabled": False},
+    "python_logs": {"python_log_level": "WARNING"},
     "concurrency": {"runs": {"max_concurrent_runs": 1}},
     "run_monitoring": {"enabled": True, "poll_interval_seconds": 30, "start_timeout_seconds": 300},
     "code_servers": {"local_startup_timeout": 300},
@@ -32,6 +35,19 @@ _RUN_ENDS = {DagsterEventType.RUN_SUCCESS, DagsterEventType.RUN_FAILURE, Dagster
 
 def dagster_home(book: Book) -> Path:
     return book.state / "dagster"
+
+
+class _RunsThatReportOnPublishing(RunDomain):
+    """Left alone, Dagster records each asset's days as its step ends, one by one, even if the run then fails.
+
+    A tag makes it leave that to the assets. The tag would also drop the planned events, so it is added after them.
+    """
+
+    def create_run(self, *, tags: Mapping[str, Any] | None, **fields: Any) -> DagsterRun:
+        inherited = {key: value for key, value in (tags or {}).items() if key != EXTERNALLY_MANAGED_ASSETS_TAG}
+        run = super().create_run(tags=inherited, **fields)
+        self._instance.add_run_tags(run.run_id, {EXTERNALLY_MANAGED_ASSETS_TAG: "true"})
+        return run.with_tags({**run.tags, EXTERNALLY_MANAGED_ASSETS_TAG: "true"})
 
 
 class BookInstance(DagsterInstance):
@@ -62,8 +78,9 @@ class BookInstance(DagsterInstance):
     def _run_locks(self) -> RunLocks:
         return RunLocks(self.root_directory)
 
-    def _get_event_batch_size(self) -> int:
-        return 5000
+    @cached_property
+    def run_domain(self) -> RunDomain:
+        return _RunsThatReportOnPublishing(self)
 
     def handle_new_event(
         self, event: EventLogEntry, *, batch_metadata: DagsterEventBatchMetadata | None = None

@@ -4,11 +4,14 @@ The process that executes a run holds a file lock from the run's start to its en
 when the process dies, however that happens, so no process id or heartbeat is needed.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Self
 
 from dagster import DagsterInstance, DagsterRun, DagsterRunStatus, DefaultRunLauncher, RunsFilter
 from dagster._core.launcher import CheckRunHealthResult, WorkerStatus
+from dagster._serdes import ConfigurableClassData
 from filelock import FileLock, Timeout
 
 DIED = "The process of this run died. Its unpublished work is dropped, and the next run does it again."
@@ -48,7 +51,7 @@ class WatchedRunLauncher(DefaultRunLauncher):
     """Dagster's launcher, with the health check without which run monitoring never notices a dead run."""
 
     @classmethod
-    def from_config_value(cls, inst_data, config_value):  # type: ignore[no-untyped-def]
+    def from_config_value(cls, inst_data: ConfigurableClassData, config_value: Mapping[str, Any]) -> Self:
         return cls(inst_data)
 
     @property

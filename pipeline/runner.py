@@ -6,6 +6,7 @@ import uuid
 import pandas as pd
 
 from assets.graph import BookSession
+from assets.partitions import range_tags
 from assets.session import Progress, Session, open_session
 from pipeline.definitions import JOB, definitions
 from pipeline.instance import open_instance
@@ -38,10 +39,7 @@ def run_job(
             instance=instance,
             run_id=run_id,
             raise_on_error=False,
-            tags={
-                "dagster/asset_partition_range_start": f"{session.run.first:%Y-%m-%d}",
-                "dagster/asset_partition_range_end": f"{session.run.last:%Y-%m-%d}",
-            },
+            tags=range_tags(session.run.first, session.run.last),
             resources={"book": BookSession(book.path, session)},
         )
     if session.error:
