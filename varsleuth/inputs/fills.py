@@ -1,0 +1,59 @@
+"""Data issues for the prices that were filled forward, and for the portfolios that were left out for lack of one."""
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.arrays import BoolArray, IntArray
+from varsleuth.inputs.shortfalls import describe_fault
+from varsleuth.valuation.coverage import GAP, GAP_NEXT_DAY, NO_HISTORY, Coverage
+from varsleuth.valuation.market import Market
+
+FILLED, UNFILLED, SKIPPED = "filled", "gap_over_limit", "portfolio_skipped"
+COLUMNS = ["date", "subject", "kind", "detail", "as_of"]
+
+
+def fill_issues(market: Market, lookback: int, rows: IntArray, closes: BoolArray, histories: BoolArray) -> pd.DataFrame:
+    """Each filled price that was used on some consecutive days, as of the first of them to use it.
+
+    `closes` and `histories` are (days, drivers): whether the day's price was used, and whether its look-back was.
+    """
+    issues = []
+    start = max(rows[0] - lookback, 0)
+    for column in np.flatnonzero(market.filled[start : rows[-1] + 1].any(axis=0) & closes.any(axis=0)):
+        filled = start + np.flatnonzero(market.filled[start : rows[-1] + 1, column])
+        looking_back = np.append(rows[histories[:, column]], 1 << 30)
+        used = np.where(
+            np.isin(filled, rows[closes[:, column]]), filled, looking_back[looking_back.searchsorted(filled)]
+        )
+        driver = market.drivers[column]
+        for row, as_of in zip(filled, used, strict=True):
+            if as_of - row <= lookback:
+                level, source = market.levels[row, column], np.datetime64(int(market.closed_on[row, column]), "D")
+                close = f"the close of {source}, {1 / level if driver.moves == 'inverse' else level:.10g}"
+                kind, detail = FILLED, f"No usable close, so {close}, was carried forward."
+                if market.broken[row, column]:
+                    kind, detail = UNFILLED, f"No usable close since {close}. As a scenario the day has no move."
+                issues.append((market.dates[row], driver.factor, kind, detail, market.dates[as_of]))
+    return _frame(issues)
+
+
+def skip_issues(coverage: Coverage) -> pd.DataFrame:
+    """For each day on which a leaf has no vector, or no P&L though it had a vector, the first reason."""
+    faults = coverage.faults[coverage.faults["fault"].isin([NO_HISTORY, GAP, GAP_NEXT_DAY])]
+    if faults.empty:
+        return _frame([])
+    positions, dates = coverage.positions, coverage.market.dates
+    held = pd.DataFrame({"line": coverage.lines.of_position, "day": positions.day, "leaf": positions.leaf})
+    issues = []
+    for fault in held.merge(faults).sort_values(["fault", "column"]).drop_duplicates(["day", "leaf"]).itertuples():
+        close = coverage.rows[fault.day]
+        day, lost = (
+            (close + 1, "No P&L") if fault.fault == GAP_NEXT_DAY else (close, "No VaR, and no P&L the day after")
+        )
+        cause = describe_fault(coverage, fault.fault, fault.column, fault.row, close)
+        issues.append((dates[day], coverage.leaves[fault.leaf], SKIPPED, f"{lost}: {cause}", dates[day]))
+    return _frame(issues)
+
+
+def _frame(issues: list[tuple[np.datetime64, str, str, str, np.datetime64]]) -> pd.DataFrame:
+    return pd.DataFrame(issues, columns=COLUMNS).astype({"date": "datetime64[us]", "as_of": "datetime64[us]"})

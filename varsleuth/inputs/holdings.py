@@ -1,0 +1,164 @@
+"""A book's positions, instruments and prices, joined and ready to be valued."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from weakref import WeakKeyDictionary, proxy
+
+import pandas as pd
+
+from varsleuth.arrays import FloatArray
+from varsleuth.errors import BadInput
+from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.shortfalls import fault_problems, setting_problems, shock_problems, unknown_factors
+from varsleuth.valuation.contracts import Contracts, gather_contracts, proxy_of, quotes_of
+from varsleuth.valuation.coverage import NO_HISTORY, Coverage
+from varsleuth.valuation.kinds.share import Share
+from varsleuth.valuation.market import Market, align_prices
+from varsleuth.valuation.positions import hold
+from varsleuth.valuation.priced import Priced
+from varsleuth.valuation.quotes import Conventions
+
+BLOCK_POSITIONS = 400_000
+"""About how many position-days are worked on at a time."""
+
+
+@dataclass(eq=False)
+class Holdings:
+    """The set-up that the stages of a run share."""
+
+    inputs: Inputs
+    leaf_figures: dict[pd.Timestamp, FloatArray] = field(default_factory=dict)
+    """By P&L day, the (leaves, figures) sums that have been computed so far."""
+    _market: Market | None = None
+    _block_days: int = 16
+    _latest: tuple[bytes, Coverage] | None = None
+
+    @cached_property
+    def conventions(self) -> Conventions:
+        settings, prices = self.inputs.book.settings, self.inputs.prices
+        first = prices["date"].where(prices["close"].notna()).groupby(prices["factor"], observed=True).min().dropna()
+        return Conventions(settings.currency, settings.model, dict(zip(first.index, first.to_numpy(), strict=True)))
+
+    @cached_property
+    def contracts(self) -> Contracts:
+        """Every instrument that is ever held. One that is not listed is a share."""
+        first = self.inputs.first_held.drop_duplicates("instrument").dropna(subset="instrument")
+        written = dict(zip(first["instrument"], first["date"].dt.date, strict=True))
+        listed, prices = self.inputs.instruments, self.inputs.prices
+        instruments = [listed.get(name) or Share(name=name, factor=name) for name in sorted(written)]
+        splits = prices.loc[prices["split"] > 0, ["date", "factor", "split"]].sort_values("date")
+        return gather_contracts(instruments, self.conventions, splits, written)
+
+    def market(self, since: pd.Timestamp, until: pd.Timestamp) -> Market:
+        """The market over all the prices' days, and at least over these."""
+        if self._market is None or since < self._market.days[0] or until > self._market.days[-1]:
+            book, dates = self.inputs.book, self.inputs.prices["date"]
+            first, last = min(since, dates.min()), max(until, book.calendar.shift(dates.max(), 1))
+            self._market = align_prices(
+                self.inputs.prices,
+                book.calendar.between(first, last),
+                self.contracts.drivers,
+                book.settings.prices.fill_limit,
+                book.settings.model,
+            )
+        return self._market
+
+    def coverage(self, days: pd.DatetimeIndex) -> Iterator[Coverage]:
+        """The positions at ascending closes, a block at a time. No figure depends on where the blocks end."""
+        calendar = self.inputs.book.calendar
+        while len(days):
+            count = days.searchsorted(calendar.shift(days[0], self._block_days - 1), side="right")
+            block, days = days[:count], days[count:]
+            coverage = self._cover(block)
+            a_day = max(len(coverage.positions.day) // len(block), len(self.contracts.names), 1)
+            self._block_days = max(1, min(BLOCK_POSITIONS // a_day, 32 * len(block)))
+            yield coverage
+
+    def priced(self, days: pd.DatetimeIndex) -> Iterator[Priced]:
+        """As `coverage`, priced."""
+        return map(Priced.of, self.coverage(days))
+
+    def _cover(self, days: pd.DatetimeIndex) -> Coverage:
+        calendar, lookback = self.inputs.book.calendar, self.inputs.book.settings.risk.lookback
+        market = self.market(calendar.shift(days[0], -lookback), calendar.shift(days[-1], 1))
+        key = days.to_numpy().tobytes()
+        if self._latest and self._latest[0] == key and self._latest[1].market is market:
+            return self._latest[1]
+        rows, contracts, leaves = market.days.get_indexer(days), self.contracts, self.inputs.valued
+        dates = market.dates[rows]
+        held, present = hold(self.inputs.positions(days[0], days[-1]), dates, leaves, contracts.names, contracts.splits)
+        live = held.where(contracts.ends[held.instrument] > dates[held.day])
+        self._latest = key, Coverage(contracts, market, lookback, rows, leaves, present, live)
+        return self._latest[1]
+
+
+_HOLDINGS: "WeakKeyDictionary[Inputs, Holdings]" = WeakKeyDictionary()
+
+
+def holdings_of(inputs: Inputs) -> Holdings:
+    """The one `Holdings` of these inputs, which lasts as long as they do."""
+    if inputs not in _HOLDINGS:
+        _HOLDINGS[inputs] = Holdings(proxy(inputs))
+    return _HOLDINGS[inputs]
+
+
+def signed_factors(inputs: Inputs) -> set[str]:
+    """The factors that some listed instrument moves by differences, and that may therefore be zero or negative."""
+    conventions = Conventions(inputs.book.settings.currency, inputs.book.settings.model, {})
+    drivers = {
+        driver
+        for instrument in inputs.instruments.values()
+        for quote in quotes_of(instrument, conventions)
+        for driver in (quote.driver, proxy_of(instrument, quote))
+    }
+    on_curves = {factor for curve in conventions.model.curves.values() for factor in curve.values()}
+    return on_curves | {driver.factor for driver in drivers if driver.moves == "difference" and driver.factor}
+
+
+def first_as_of(inputs: Inputs) -> pd.Timestamp:
+    """The first trading day with positions, all of which have a full look-back."""
+    holdings, calendar, lookback = holdings_of(inputs), inputs.book.calendar, inputs.book.settings.risk.lookback
+    if not holdings.conventions.first_closes:
+        raise BadInput("The input files hold positions, but no prices.")
+    oldest, newest = inputs.prices["date"].min(), calendar.on_or_before(inputs.prices["date"].max())
+    opened = calendar.on_or_after(inputs.position_index["date"].min())
+    if opened > newest:
+        raise BadInput(f"The positions start on {opened:%Y-%m-%d}, but the prices end on {newest:%Y-%m-%d}.")
+    candidates = calendar.between(max(opened, calendar.shift(oldest, lookback)), newest)
+    # The first day usually serves, so it is tried alone.
+    for coverage in chain(holdings.coverage(candidates[:1]), holdings.coverage(candidates[1:])):
+        if unknown := unknown_factors(inputs, coverage):
+            raise BadInput(*unknown)
+        ready = ~coverage.leaves_with(NO_HISTORY).any(axis=1)
+        if ready.any():
+            return coverage.market.days[coverage.rows[ready.argmax()]]
+    coverage = next(holdings.coverage(pd.DatetimeIndex([newest])))
+    short = coverage.faults[coverage.faults["fault"] == NO_HISTORY]
+    raise BadInput(
+        *unknown_factors(inputs, coverage)
+        or fault_problems(inputs, coverage, short).values()
+        or [
+            f"No day up to {newest:%Y-%m-%d} has positions and {lookback} days of moves. Add prices, or lower lookback."
+        ]
+    )
+
+
+def check_holdings(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
+    """What would stop the valuation of these days, each problem with its file and line."""
+    holdings = holdings_of(inputs)
+    if not holdings.conventions.first_closes:
+        return ["The input files hold positions, but no prices."]
+    problems = dict.fromkeys([*setting_problems(holdings.conventions), *shock_problems(inputs, holdings.conventions)])
+    if problems or not len(days):
+        return list(problems)
+    faults: dict[tuple[object, ...], str] = {}
+    skipping = inputs.book.settings.prices.on_gap == "skip_portfolio"
+    for coverage in holdings.coverage(days):
+        problems |= dict.fromkeys(unknown_factors(inputs, coverage))
+        # The day after the last is not this run's.
+        due = coverage.faults[coverage.faults["row"] <= coverage.market.days.get_loc(days[-1])]
+        if not skipping:
+            faults |= {key: text for key, text in fault_problems(inputs, coverage, due).items() if key not in faults}
+    return [*problems, *faults.values()]

@@ -1,0 +1,141 @@
+"""Words for what the prices lack: a factor, a look-back, or a close."""
+
+from collections.abc import Iterator
+from fnmatch import filter as matching
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.book.calendar import trading_calendar
+from varsleuth.book.folder import SETTINGS_FILE
+from varsleuth.errors import BadInput, did_you_mean
+from varsleuth.inputs.catalogue import Inputs
+from varsleuth.valuation.coverage import NO_HISTORY, Coverage
+from varsleuth.valuation.instrument import Instrument
+from varsleuth.valuation.quotes import HUNDREDTHS, Conventions
+
+LEAST_VOLATILITY = 2.0
+"""A volatility factor that starts below this is more likely quoted in decimals than in percent."""
+
+
+def setting_problems(conventions: Conventions) -> Iterator[str]:
+    """Names under `[model]` that stand for no factor. Ignored, they would leave a model other than the one meant."""
+    model, factors = conventions.model, conventions.first_closes
+    for name in model.omit:
+        if not conventions.factors_named(name):
+            hint = did_you_mean(name, [*factors, *model.curves, *model.fx])
+            yield f'{SETTINGS_FILE}: model.omit: "{name}" is no factor, currency or curve that has prices.{hint}'
+    for key, names in (("units", model.units), ("calendars", model.calendars)):
+        for name in names:
+            if name not in factors:
+                yield f'{SETTINGS_FILE}: model.{key}: no prices for "{name}".{did_you_mean(name, factors)}'
+    for code in sorted(set(model.calendars.values())):
+        try:
+            trading_calendar(code)
+        except BadInput as error:
+            yield str(error).replace(": calendar", ": model.calendars: calendar", 1)
+
+
+def shock_problems(inputs: Inputs, conventions: Conventions) -> Iterator[str]:
+    """Shocks that would move nothing."""
+    factors = conventions.first_closes
+    for test, stress in inputs.book.settings.stress.items():
+        for name in (*stress.returns, *stress.differences):
+            if not conventions.factors_named(name) and not matching(factors, name):
+                hint = did_you_mean(name, [*factors, *conventions.model.curves])
+                yield f'{SETTINGS_FILE}: stress.{test}: "{name}" matches no factor, currency or curve.{hint}'
+
+
+def unknown_factors(inputs: Inputs, coverage: Coverage) -> list[str]:
+    """A problem for each instrument held that reads a factor with no prices at all, or a volatility in decimals."""
+    contracts, faults = coverage.contracts, coverage.faults
+    known = contracts.conventions.first_closes
+    absent = [number for number, driver in enumerate(contracts.drivers) if driver.factor not in known]
+    faults = faults[faults["column"].isin(absent)]
+    problems = []
+    for number, column in sorted(set(zip(coverage.lines.instrument[faults["line"]], faults["column"], strict=True))):
+        instrument, factor = contracts.instrument(number), contracts.drivers[column].factor
+        family, member = contracts.families[contracts.family[number]], contracts.member[number]
+        roles = [role for role, own in zip(family.roles, family.column[member], strict=True) if own == column]
+        term, mend = _term(instrument, roles[0] if roles else "proxy", contracts.conventions)
+        where = f'{instrument.place}, column "{term}"' if instrument.place else _first_place(inputs, instrument.name)
+        hint = "" if term == "currency" else did_you_mean(factor, [*known, *contracts.conventions.model.curves])
+        hint = hint or (did_you_mean(factor, inputs.instruments) if not instrument.place else "")
+        problems.append(f'{where}: no prices for "{factor}".{hint or mend}')
+    return problems + list(_decimal_volatilities(coverage))
+
+
+def _term(instrument: Instrument, role: str, conventions: Conventions) -> tuple[str, str]:
+    """The column that names a quote's factor, and what to do if it has no prices."""
+    if role == "currency":
+        code = HUNDREDTHS.get(instrument.currency or "", instrument.currency)
+        mend = f'Add prices for it, or name the factor under [model]: fx = {{ {code} = "FACTOR" }}, or "1/FACTOR"'
+        return role, f" {mend} if it is quoted in {code} for one {conventions.currency}."
+    if role == "price":
+        role = "underlying" if hasattr(instrument, "underlying") else "factor"
+    elif role == "rate" and hasattr(instrument, "curve"):
+        return "curve", " Add prices for it, or define the curve under [model.curves]."
+    listing = "" if instrument.place else ", or describe the instrument in the instruments file"
+    return {"dividend": "dividend_yield"}.get(role, role), f" Add prices for it{listing}."
+
+
+def _decimal_volatilities(coverage: Coverage) -> Iterator[str]:
+    contracts, market = coverage.contracts, coverage.market
+    families = [family for family in contracts.families if "volatility" in family.roles]
+    for column in sorted({n for family in families for n in family.column[:, family.roles.index("volatility")]} - {0}):
+        factor, level = market.drivers[column].factor, market.levels[market.first[column] :, column][:1]
+        if factor not in contracts.conventions.model.units and (level < LEAST_VOLATILITY).any():
+            yield (
+                f'{SETTINGS_FILE}: the volatility "{factor}" starts at {level[0]:g}, but is taken to be in percent. '
+                f'Say which it is under [model]: units = {{ "{factor}" = "decimal" }}, or "percent".'
+            )
+
+
+def _first_place(inputs: Inputs, instrument: str, portfolio: str | None = None) -> str:
+    held = inputs.first_held
+    rows = held[(held["instrument"] == instrument) & ((held["portfolio"] == portfolio) | (portfolio is None))]
+    return str(rows["place"].iloc[0])
+
+
+def fault_problems(inputs: Inputs, coverage: Coverage, faults: pd.DataFrame) -> dict[tuple[object, ...], str]:
+    """One problem for each short history and for each gap among some of `coverage.faults`."""
+    market, contracts = coverage.market, coverage.contracts
+    faults = faults.assign(
+        day=coverage.lines.day[faults["line"]],
+        since=np.where(faults["fault"] == NO_HISTORY, -1, market.closed_on[faults["row"], faults["column"]]),
+    )
+    problems: dict[tuple[object, ...], str] = {}
+    for fault in faults.sort_values(["day", "row"], kind="stable").drop_duplicates(["column", "since"]).itertuples():
+        factor = market.drivers[fault.column].factor
+        if factor in contracts.conventions.first_closes:
+            leaf = coverage.leaves[coverage.positions.leaf[np.argmax(coverage.lines.of_position == fault.line)]]
+            where = _first_place(inputs, contracts.names[coverage.lines.instrument[fault.line]], leaf)
+            cause = describe_fault(coverage, fault.fault, fault.column, fault.row, coverage.rows[fault.day])
+            problems[factor, fault.since] = f"{where}: {cause} {_mend(coverage, fault.fault, fault.column, fault.row)}"
+    return problems
+
+
+def describe_fault(coverage: Coverage, fault: int, column: int, row: int, close: int) -> str:
+    """What is lacking at the market's `row` for a position held at the row `close`."""
+    market = coverage.market
+    factor, day = market.drivers[column].factor, market.dates[row]
+    if fault == NO_HISTORY:
+        if market.first[column] > close:
+            return f'"{factor}" has no price yet on {market.dates[close]}.'
+        moves = close - market.first[column]
+        return (
+            f'"{factor}" has {moves} daily moves up to {market.dates[close]}, and the look-back is {coverage.lookback}.'
+        )
+    if market.negative[row, column]:
+        return f'"{factor}" is below zero on {day}, but moves by returns.'
+    last = np.datetime64(int(market.closed_on[row, column]), "D")
+    return f'"{factor}" has no price after {last}, and by {day} that is more than fill_limit allows.'
+
+
+def _mend(coverage: Coverage, fault: int, column: int, row: int) -> str:
+    skip = 'or set on_gap = "skip_portfolio" under [prices].'
+    if fault == NO_HISTORY:
+        return f"Add earlier prices, give the instrument a proxy, start the book later, {skip}"
+    if coverage.market.negative[row, column]:
+        return "Correct the price, or give the instrument the type future, which moves by differences."
+    return f"Add the prices, name its market's calendar under [model.calendars], raise fill_limit {skip}"

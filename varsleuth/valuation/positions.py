@@ -1,0 +1,82 @@
+"""From dated snapshots of positions to what each leaf holds at each close."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.arrays import BoolArray, DateArray, FloatArray, IntArray
+from varsleuth.valuation.instrument import Rows
+
+_SPAN = 1 << 20
+"""More than any date's number of days since 1970, so that one integer can order a leaf and a date."""
+
+
+@dataclass(frozen=True)
+class Positions(Rows):
+    """One row a close, leaf and instrument, in that order. No quantity is zero."""
+
+    day: IntArray
+    leaf: IntArray
+    instrument: IntArray
+    quantity: FloatArray
+
+    def where(self, kept: BoolArray) -> Self:
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+
+@dataclass(frozen=True)
+class Splits:
+    """The splits for which closes have been restated, by instrument."""
+
+    instrument: IntArray
+    date: DateArray
+    ratio: FloatArray
+
+    def after(self, instruments: IntArray, dates: DateArray) -> FloatArray:
+        """How many of today's shares one share held at the close of each date has become."""
+        ratios = np.ones(len(instruments))
+        affected = np.flatnonzero(np.isin(instruments, self.instrument))
+        for instrument, date, ratio in zip(self.instrument, self.date, self.ratio, strict=True):
+            ratios[affected[(instruments[affected] == instrument) & (dates[affected] < date)]] *= ratio
+        return ratios
+
+
+def hold(
+    snapshots: pd.DataFrame, days: DateArray, leaves: Sequence[str], instruments: Sequence[str], splits: Splits
+) -> tuple[Positions, BoolArray]:
+    """The positions at each close, on the prices' split basis, and (days, leaves): whether a leaf is in the book yet.
+
+    `snapshots` has `date, portfolio, instrument, quantity`. A leaf holds the rows of its latest date up to the day.
+    """
+    leaf, instrument = _codes(snapshots["portfolio"], leaves), _codes(snapshots["instrument"], instruments)
+    dates = snapshots["date"].to_numpy().astype("datetime64[D]")
+    quantity = snapshots["quantity"].to_numpy(float) * splits.after(instrument, dates)
+
+    width = len(instruments) + 1
+    keys = (leaf * _SPAN + dates.astype(np.int64) + _SPAN // 2) * width + instrument + 1
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    distinct = np.flatnonzero(np.diff(keys, prepend=-1))
+    quantity = np.add.reduceat(quantity[order], distinct)
+    snapshot, instrument = np.divmod(keys[distinct], width)
+
+    starts = np.flatnonzero(np.diff(snapshot, prepend=-1))
+    # A first, empty snapshot of no leaf is what the search finds when there is nothing earlier.
+    names, edges = np.concatenate([[-1], snapshot[starts]]), np.concatenate([[0], starts, [len(snapshot)]])
+    wanted = np.arange(len(leaves)) * _SPAN + days.astype(np.int64)[:, None] + _SPAN // 2
+    found = np.searchsorted(names, wanted, side="right") - 1
+    present = names[found] // _SPAN == np.arange(len(leaves))
+    counts = np.where(present, np.diff(edges)[found], 0).ravel()
+    rows = np.repeat(edges[found].ravel() - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    day, leaf = (np.repeat(index.ravel(), counts) for index in np.indices(present.shape))
+    positions = Positions(day, leaf, instrument[rows] - 1, quantity[rows])
+    return positions.where((positions.quantity != 0) & (positions.instrument >= 0)), present
+
+
+def _codes(column: pd.Series, names: Sequence[str]) -> IntArray:
+    """Each value's place among `names`; -1 if it is not there."""
+    values = column.astype("category").array
+    return np.append(pd.Index(names).get_indexer(values.categories), -1)[values.codes]
