@@ -1,10 +1,12 @@
 """The `[backtests]` section."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from varsleuth.book.settings.section import Section
+from varsleuth.errors import did_you_mean
 
 
 class BacktestSettings(Section):
@@ -21,3 +23,14 @@ class BacktestSettings(Section):
     """By portfolio, in the book's currency. It turns P&L into returns."""
     risk_free_rate: float = Field(0.0, ge=-0.1, le=0.99)
     """A yearly rate, such as 0.03, charged on `capital`."""
+
+    def problems(self, portfolios: Collection[str], factors: Collection[str]) -> list[str]:
+        """The names here that the book does not have."""
+        problems = [
+            f'capital names "{name}", which is no portfolio.{did_you_mean(name, portfolios)}'
+            for name in self.capital
+            if name not in portfolios
+        ]
+        if self.market is not None and self.market not in factors:
+            problems.append(f'market is "{self.market}", which has no prices.{did_you_mean(self.market, factors)}')
+        return [f"varsleuth.toml: [backtests] {problem}" for problem in problems]

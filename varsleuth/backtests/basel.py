@@ -1,0 +1,94 @@
+"""The Basel traffic light with its capital multipliers, and the FRTB limits on a desk's exceptions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.backtests.coverage import at_least, binomial_tests, one_count
+from varsleuth.backtests.result import (
+    AMBER,
+    FAIL,
+    GREEN,
+    LEAST_DAYS_TO_COUNT,
+    PASS,
+    RED,
+    TOO_FEW_DAYS,
+    WORDS,
+    Codes,
+    Result,
+    figure,
+)
+from varsleuth.backtests.sample import alpha_of
+
+YEAR = 250
+"""The days over which the regulations count."""
+DESK_LIMITS = {0.01: 12, 0.025: 30}
+"""The most exceptions that a desk may have in a year, by α."""
+
+_AMBER_FROM, _RED_FROM = 0.95, 0.9999
+_PLUS_FACTORS = np.array([0, 0, 0, 0, 0, 0.40, 0.50, 0.65, 0.75, 0.85, 1])
+_MULTIPLIERS = np.array([1.5, 1.5, 1.5, 1.5, 1.5, 1.70, 1.76, 1.83, 1.88, 1.92, 2])
+
+
+@dataclass(frozen=True)
+class TrafficLight(Result):
+    exception_rate: float | None = None
+    plus_factor: float | None = None
+    """What the 1996 rules add to the capital multiplier of 3. For 250 days at 99% only."""
+    multiplier: float | None = None
+    """The FRTB multiplier. For 250 days at 99% only."""
+
+
+def traffic_light(exceptions: int, days: int, confidence: float) -> TrafficLight:
+    """Basel's zone, for any number of days and any confidence.
+
+    Amber starts where the binomial chance of at most so many exceptions reaches 95%, red at 99.99%. No exceptions is
+    always green. The statistic is the count, and the p-value the chance of at least so many.
+    """
+    count, length = one_count(exceptions, days)
+    alpha = alpha_of(confidence)
+    (plus_factor,), (multiplier,) = capital_multipliers(count, length, alpha)
+    return TrafficLight(
+        "traffic_light",
+        days,
+        float(exceptions),
+        figure(binomial_tests(count, length, alpha)[0]),
+        WORDS[zones(count, length, alpha)[0]],
+        exceptions,
+        confidence,
+        exceptions / days if days else None,
+        figure(plus_factor),
+        figure(multiplier),
+    )
+
+
+def frtb_desk(exceptions_99: int, exceptions_975: int, days: int = YEAR) -> Result:
+    """Whether a desk keeps its internal model: at most 12 exceptions at 99%, and 30 at 97.5%, in the last 250 days.
+
+    On fewer days a desk can fail, but not yet pass. The statistic is the count at 99%.
+    """
+    if days > YEAR:
+        raise ValueError(f"days must be at most {YEAR}, as the limits are for the last {YEAR} days, not {days}")
+    (at_99, length), (at_975, _) = one_count(exceptions_99, days), one_count(exceptions_975, days)
+    word = WORDS[desk_results({0.01: at_99, 0.025: at_975}, length)[0]]
+    return Result("frtb_desk", days, float(exceptions_99), None, word, exceptions_99, 0.99)
+
+
+def zones(exceptions: IntArray, days: IntArray, alpha: float) -> Codes:
+    cumulative = 1 - at_least(exceptions + 1, days, alpha)
+    cases = [days < LEAST_DAYS_TO_COUNT, exceptions == 0, cumulative >= _RED_FROM, cumulative >= _AMBER_FROM]
+    return np.select(cases, [TOO_FEW_DAYS, GREEN, RED, AMBER], GREEN).astype(np.int8)
+
+
+def capital_multipliers(exceptions: IntArray, days: IntArray, alpha: float) -> tuple[FloatArray, FloatArray]:
+    """The 1996 plus factor and the FRTB multiplier; NaN where the regulations give none."""
+    defined, row = (days == YEAR) & (alpha == 0.01), np.minimum(exceptions, len(_MULTIPLIERS) - 1)
+    return np.where(defined, _PLUS_FACTORS[row], np.nan), np.where(defined, _MULTIPLIERS[row], np.nan)
+
+
+def desk_results(exceptions: Mapping[float, IntArray], days: IntArray) -> Codes:
+    """The desk's result on those of the two levels that `exceptions` holds, by α."""
+    over = np.any([counts > DESK_LIMITS[alpha] for alpha, counts in exceptions.items()], axis=0)
+    return np.select([over, days < YEAR], [FAIL, TOO_FEW_DAYS], PASS).astype(np.int8)

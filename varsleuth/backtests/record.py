@@ -1,0 +1,139 @@
+"""The record of many forecasts and what came of them, and the whole suite of tests on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.backtests.basel import DESK_LIMITS, YEAR, capital_multipliers, desk_results, zones
+from varsleuth.backtests.coverage import binomial_tests
+from varsleuth.backtests.kinds import KINDS
+from varsleuth.backtests.pnl_attribution import rolling_pla
+from varsleuth.backtests.result import LEAST_DAYS, decide, rejects
+from varsleuth.backtests.rolling import coverage_tests, distinct, regulatory_counts, window_counts
+from varsleuth.backtests.sample import Sample, alpha_of, groups, observed
+
+COVERAGE_TESTS = ("binomial", "kupiec", "independence", "conditional_coverage")
+NOT_TESTED = -1
+"""The code of `frtb_desk` at a confidence that has no limit."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """Consecutive trading days, oldest first, with NaN for what is missing. A series is one method on one portfolio."""
+
+    confidences: tuple[float, ...]
+    clean_pnl: FloatArray
+    """(portfolios, days), as are the next two."""
+    actual_pnl: FloatArray
+    var_pnl: FloatArray
+    portfolio: IntArray
+    """(series,), ascending: the row of each series' P&L."""
+    due: BoolArray
+    """(series, days): true from the first day that had a VaR on. Before it the method is warming up."""
+    var: FloatArray
+    """(levels, series, days): the forecasts for each day's P&L."""
+    es: FloatArray
+    uniform: FloatArray
+    """(series, days): the forecast's p-value of the clean P&L, spread over its step."""
+    step: FloatArray
+    """(series, days): the width of that step; 1 / (n + 1) for n scenarios, 0 for a continuous forecast."""
+
+    def windows(self, level: int, series: IntArray, ends: IntArray, window: int) -> Sample:
+        """The `window` days that end on day `ends[i]` of `series[i]`, one row each. They must lie within the record."""
+        pnl = _cut(self.clean_pnl, self.portfolio[series], ends, window)
+        var, es, uniform = (
+            _cut(values, series, ends, window) for values in (self.var[level], self.es[level], self.uniform)
+        )
+        return Sample(self.confidences[level], pnl, var, es, np.where(observed(pnl, var), uniform, np.nan))
+
+    def scenarios(self, series: IntArray, ends: IntArray, window: int) -> IntArray:
+        """How many scenarios each window's forecasts rest on, or 0. Ties widen a step, so the narrowest one tells."""
+        step = np.fmin.reduce(_cut(self.step, series, ends, window), axis=1, initial=1.0)
+        return np.where(step > 1e-9, np.rint(1 / np.maximum(step, 1e-9)) - 1, 0).astype(np.intp)
+
+
+def _cut(values: FloatArray, rows: IntArray, ends: IntArray, window: int) -> FloatArray:
+    return sliding_window_view(values, window, axis=1)[rows, ends + 1 - window]
+
+
+def daily_tests(record: Record, window: int, last: int, significance: float) -> Iterator[dict[str, np.ndarray]]:
+    """For each confidence, the columns of `daily_backtests` on the record's `last` days, each (series, last).
+
+    A result is a code, under the name of its test.
+    """
+    clean, actual = record.clean_pnl[record.portfolio], record.actual_pnl[record.portfolio]
+    alphas = [alpha_of(confidence) for confidence in record.confidences]
+    attribution = rolling_pla(record.clean_pnl, record.var_pnl, last)
+    years = [regulatory_counts(clean, actual, var, record.due, YEAR, last) for var in record.var]
+    limited = {alpha: exceptions for alpha, (_, exceptions) in zip(alphas, years, strict=True) if alpha in DESK_LIMITS}
+    for alpha, var, year in zip(alphas, record.var, years, strict=True):
+        days, exceptions = year if window == YEAR else regulatory_counts(clean, actual, var, record.due, window, last)
+        (lengths, counts), places = distinct([days, exceptions])
+        plus_factor, multiplier = capital_multipliers(year[1], year[0], alpha)
+        coverage = vars(coverage_tests(window_counts(clean, var, window, last), alpha))
+        yield {
+            "traffic_light": zones(counts, lengths, alpha)[places],
+            "traffic_light_days": days,
+            "traffic_light_exceptions": exceptions,
+            "traffic_light_p_value": binomial_tests(counts, lengths, alpha)[places],
+            "plus_factor": plus_factor,
+            "multiplier": multiplier,
+            **coverage,
+            **{test: decide(coverage[f"{test}_p_value"], significance) for test in COVERAGE_TESTS},
+            "frtb_desk": desk_results(limited, year[0])
+            if alpha in limited
+            else np.full(days.shape, NOT_TESTED, np.int8),
+            "frtb_days": year[0],
+            "frtb_exceptions": year[1],
+            **{name: values[record.portfolio] for name, values in attribution._asdict().items()},
+        }
+
+
+class Tested(NamedTuple):
+    """One test of many windows."""
+
+    days: IntArray
+    exceptions: FloatArray
+    """NaN for a test that does not count them."""
+    statistic: FloatArray
+    p_value: FloatArray
+
+
+def periodic_tests(windows: Sample, scenarios: IntArray, significance: float) -> dict[str, Tested]:
+    """Every test of `KINDS`, and `overall`, on each row of `windows`."""
+    rows = len(scenarios)
+    tests = {name: Tested(np.zeros(rows, np.intp), *np.full((3, rows), np.nan)) for name in KINDS}
+    for count, alike in groups(scenarios):
+        sample = replace(windows.take(alike), scenarios=count)
+        for need in dict.fromkeys(kind.need for kind in KINDS.values()):
+            for within, complete in sample.complete(need):
+                for kind in (kind for kind in KINDS.values() if kind.need == need):
+                    test, at = tests[kind.name], alike[within]
+                    test.days[at], test.exceptions[at] = (
+                        complete.days,
+                        np.nan if need == "uniform" else complete.exceptions,
+                    )
+                    test.statistic[at], test.p_value[at] = kind.outcome(complete)
+    coverage = coverage_tests(window_counts(windows.pnl, windows.var, windows.days, 1), windows.alpha)
+    p_values = np.column_stack(
+        [getattr(coverage, f"{test}_p_value") for test in COVERAGE_TESTS] + [test.p_value for test in tests.values()]
+    )
+    p_values[coverage.days[:, 0] < LEAST_DAYS] = np.nan
+    return tests | {
+        "overall": Tested(coverage.days[:, 0], coverage.exceptions[:, 0] * 1.0, *holm(p_values, significance))
+    }
+
+
+def holm(p_values: FloatArray, significance: float) -> tuple[FloatArray, FloatArray]:
+    """For each row of (series, tests): how many tests fail after Holm's correction, and the least corrected p-value.
+
+    It holds however the tests depend on each other. A NaN is no test; a row of them gives NaN.
+    """
+    remaining = np.count_nonzero(~np.isnan(p_values), axis=1)[:, None] - np.arange(p_values.shape[1])
+    corrected = np.maximum.accumulate(np.minimum(np.sort(p_values, axis=1) * remaining, 1), axis=1)
+    failures = np.count_nonzero(rejects(corrected, significance), axis=1)
+    return np.where(np.isnan(corrected[:, 0]), np.nan, failures), corrected[:, 0]

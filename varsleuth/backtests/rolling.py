@@ -1,0 +1,112 @@
+"""The daily tests over a moving window, for many series at once.
+
+A window is reduced to a few whole numbers by running sums. Few distinct sets of them occur, and each is tested once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.backtests.basel import YEAR
+from varsleuth.backtests.christoffersen import Counts, conditional_coverage_tests, independence_tests
+from varsleuth.backtests.coverage import binomial_tests, kupiec_tests
+from varsleuth.backtests.sample import alpha_of, observed
+
+
+@dataclass(frozen=True)
+class RollingCoverage:
+    """One value for each series and day. Statistics and p-values are NaN where the window has too few days."""
+
+    days: IntArray
+    exceptions: IntArray
+    binomial_p_value: FloatArray
+    kupiec_statistic: FloatArray
+    kupiec_p_value: FloatArray
+    independence_statistic: FloatArray
+    independence_p_value: FloatArray
+    conditional_coverage_statistic: FloatArray
+    conditional_coverage_p_value: FloatArray
+
+
+def rolling_coverage(pnl: ArrayLike, var: ArrayLike, confidence: float, window: int = YEAR) -> RollingCoverage:
+    """`binomial`, `kupiec`, `independence` and `conditional_coverage` over the `window` days that end on each day.
+
+    `pnl` and `var` are (..., days), and so is each result. The first windows are shorter. Days with NaN are left out.
+    """
+    pnl, var = np.asarray(pnl, dtype=np.float64), np.asarray(var, dtype=np.float64)
+    if pnl.shape != var.shape or pnl.size == 0 or pnl.ndim == 0:
+        raise ValueError(f"pnl and var must have one shape, (..., days), not {pnl.shape} and {var.shape}")
+    if window < 1:
+        raise ValueError(f"window must be at least 1, not {window}")
+    days = pnl.shape[-1]
+    counts = window_counts(pnl.reshape(-1, days), var.reshape(-1, days), window, days)
+    return coverage_tests(Counts(*(count.reshape(pnl.shape) for count in counts)), alpha_of(confidence))
+
+
+def distinct(columns: Sequence[IntArray]) -> tuple[list[IntArray], IntArray]:
+    """The distinct rows of some columns of counts, and for each original place its row among them."""
+    sizes = [int(column.max(initial=0)) + 1 for column in columns]
+    places, keys = pd.factorize(np.ravel_multi_index(tuple(columns), sizes).ravel())
+    return list(np.unravel_index(keys, sizes)), places.reshape(columns[0].shape)
+
+
+def coverage_tests(counts: Counts, alpha: float) -> RollingCoverage:
+    columns, places = distinct(counts)
+    few = Counts(*columns)
+    figures = (
+        binomial_tests(few.exceptions, few.days, alpha),
+        *kupiec_tests(few.exceptions, few.days, alpha),
+        *independence_tests(few),
+        *conditional_coverage_tests(few, alpha),
+    )
+    return RollingCoverage(counts.days, counts.exceptions, *(values[places] for values in figures))
+
+
+def window_counts(pnl: FloatArray, var: FloatArray, window: int, last: int) -> Counts:
+    """The counts of the observed days in the windows that end on the `last` days of (series, days)."""
+    seen = observed(pnl, var)
+    # All series' observed days, end to end: a window is a slice of them, and gaps close by themselves.
+    hits = np.append((pnl < -var)[seen], False)
+    starts, stops = _edges(pnl.shape[1], window, last)
+    offsets, place = np.arange(len(pnl))[:, None] * pnl.shape[1], _running(seen.ravel())
+    start, stop = place[offsets + starts], place[offsets + stops]
+    final = np.maximum(stop - 1, start)
+    exceptions, repeats = _running(hits), _running(hits[:-1] & hits[1:])
+    ends = (hits[start].astype(np.intp) + hits[final]) * (stop > start)
+    return Counts(stop - start, exceptions[stop] - exceptions[start], repeats[final] - repeats[start], ends)
+
+
+def regulatory_counts(
+    clean_pnl: FloatArray, actual_pnl: FloatArray, var: FloatArray, due: BoolArray, window: int, last: int
+) -> tuple[IntArray, IntArray]:
+    """Days and exceptions as Basel counts them, in the windows that end on the `last` days of (series, days).
+
+    A `due` day with no VaR or no P&L is an exception, and the larger of the clean and the actual count holds. Until a
+    window's first actual P&L, the clean one stands in: a book need not supply it, or may begin to.
+    """
+    starts, stops = _edges(var.shape[1], window, last)
+    days, clean = _running(due), _running(due & ~(clean_pnl >= -var))
+    exceptions = clean[:, stops] - clean[:, starts]
+    if (given := ~np.isnan(actual_pnl)).any():
+        actual = _running(due & ~(actual_pnl >= -var))
+        next_given = np.minimum.accumulate(np.where(given, np.arange(var.shape[1]), var.shape[1])[:, ::-1], axis=1)
+        switch = np.minimum(next_given[:, ::-1][:, starts], stops)
+        before = np.take_along_axis(clean, switch, 1) - clean[:, starts]
+        exceptions = np.maximum(exceptions, before + actual[:, stops] - np.take_along_axis(actual, switch, 1))
+    return days[:, stops] - days[:, starts], exceptions
+
+
+def _edges(days: int, window: int, last: int) -> tuple[IntArray, IntArray]:
+    stops = np.arange(days - last, days) + 1
+    return np.maximum(stops - window, 0), stops
+
+
+def _running(marks: BoolArray) -> IntArray:
+    """How many marks come before each place along the last axis, and in all."""
+    sums = np.zeros((*marks.shape[:-1], marks.shape[-1] + 1), dtype=np.intp)
+    np.cumsum(marks, axis=-1, out=sums[..., 1:])
+    return sums

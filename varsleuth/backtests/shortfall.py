@@ -1,0 +1,136 @@
+"""Tests of expected shortfall from the size of the losses beyond VaR.
+
+`pnl`, `var` and `es` are (days,), with VaR and ES positive for a loss. A day with NaN, or with an ES that is not
+positive, is left out. Give `scenarios` if the forecasts were read from so many scenarios. The p-values are simulated
+as `tails` describes, and one-sided: only an ES that is too low fails.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from varsleuth.arrays import FloatArray
+from varsleuth.backtests.kind import Kind, Outcome
+from varsleuth.backtests.nulls import PATHS, Null, batches, draws_for
+from varsleuth.backtests.result import SIGNIFICANCE, Result
+from varsleuth.backtests.sample import Sample, alpha_of, groups, one_sample
+from varsleuth.backtests.tails import DEGREES, correct_tail, tail_shapes
+
+OfDepths = Callable[[FloatArray], FloatArray]
+"""A statistic of loss / ES on the exception days, (series, exceptions), that is negative when ES is too low."""
+
+
+def acerbi_szekely_z1(
+    pnl: ArrayLike,
+    var: ArrayLike,
+    es: ArrayLike,
+    confidence: float,
+    scenarios: int | None = None,
+    significance: float = SIGNIFICANCE,
+) -> Result:
+    """1 − the mean of loss / ES over the exceptions. It tests their size given their number, and needs one."""
+    return Z1.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
+
+
+def acerbi_szekely_z2(
+    pnl: ArrayLike,
+    var: ArrayLike,
+    es: ArrayLike,
+    confidence: float,
+    scenarios: int | None = None,
+    significance: float = SIGNIFICANCE,
+) -> Result:
+    """1 − Σ (loss / ES) / nα, summed over the exceptions. It tests their number and size together."""
+    return Z2.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
+
+
+def mcneil_frey(
+    pnl: ArrayLike,
+    var: ArrayLike,
+    es: ArrayLike,
+    confidence: float,
+    scenarios: int | None = None,
+    significance: float = SIGNIFICANCE,
+) -> Result:
+    """The t ratio of the residuals (ES − loss) / ES on the exception days. It needs 3 of them.
+
+    If the residuals are all equal there is no ratio, and their sign alone gives the p-value.
+    """
+    return MCNEIL_FREY.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
+
+
+def _mean_residual(depths: FloatArray) -> FloatArray:
+    return 1 - depths.mean(axis=1)
+
+
+def _t_ratio(depths: FloatArray) -> FloatArray:
+    mean, error = _mean_residual(depths), depths.std(axis=1, ddof=1) / np.sqrt(depths.shape[1])
+    unbounded = np.where(np.abs(mean) > 1e-12, np.copysign(np.inf, mean), 0.0)
+    return np.divide(mean, error, out=unbounded, where=error > 1e-12)
+
+
+def _given_the_count(statistic: OfDepths, sample: Sample) -> Outcome:
+    statistics, p_values = np.empty((2, len(sample.pnl)))
+    depths = -sample.pnl / sample.es
+    for key, rows in groups(sample.exceptions * len(DEGREES) + tail_shapes(sample)):
+        count, shape = divmod(key, len(DEGREES))
+        statistics[rows] = statistic(depths[rows][sample.hits[rows]].reshape(-1, count))
+        null = _count_null(statistic, count, shape, sample.confidence, sample.scarce_scenarios)
+        p_values[rows] = null.p_values(-statistics[rows])
+    return statistics, p_values
+
+
+@lru_cache(maxsize=2048)
+def _count_null(statistic: OfDepths, count: int, shape: int, confidence: float, scenarios: int) -> Null:
+    tail, draws = correct_tail(shape, confidence, scenarios), draws_for("depths", count, shape, confidence, scenarios)
+    return Null.simulated(-np.concatenate([statistic(tail.draw(draws, (paths, count))) for paths in batches(count)]))
+
+
+def _z2(sample: Sample) -> Outcome:
+    statistics = 1 + np.vecdot(sample.pnl / sample.es, sample.hits) / (sample.days * sample.alpha)
+    p_values = np.empty(len(statistics))
+    for shape, rows in groups(tail_shapes(sample)):
+        p_values[rows] = _z2_null(sample.days, shape, sample.confidence, sample.scarce_scenarios).p_values(
+            -statistics[rows]
+        )
+    return statistics, p_values
+
+
+@lru_cache(maxsize=256)
+def _z2_null(days: int, shape: int, confidence: float, scenarios: int) -> Null:
+    tail, draws = correct_tail(shape, confidence, scenarios), draws_for("z2", days, shape, confidence, scenarios)
+    sums = []
+    for paths in batches(int(days * tail.rate) + 1, 5 * PATHS + 4):
+        rows = np.repeat(np.arange(paths), draws.binomial(days, tail.rate, paths))
+        sums.append(np.bincount(rows, tail.draw(draws, len(rows)), paths))
+    return Null.simulated(np.concatenate(sums) / (days * alpha_of(confidence)) - 1)
+
+
+Z1 = Kind(
+    "acerbi_szekely_z1",
+    "Acerbi-Székely Z1",
+    "es",
+    lambda sample: _given_the_count(_mean_residual, sample),
+    passed="There is no clear sign that losses on exception days are larger than ES foretold",
+    failed="Losses on exception days are larger than ES foretold",
+    least_exceptions=1,
+)
+Z2 = Kind(
+    "acerbi_szekely_z2",
+    "Acerbi-Székely Z2",
+    "es",
+    _z2,
+    passed="In number and size together, the losses beyond VaR are within what ES allows",
+    failed="In number and size together, the losses beyond VaR exceed what ES allows",
+)
+MCNEIL_FREY = Kind(
+    "mcneil_frey",
+    "McNeil-Frey",
+    "es",
+    lambda sample: _given_the_count(_t_ratio, sample),
+    passed="There is no clear sign that losses on exception days consistently exceed ES",
+    failed="Losses on exception days consistently exceed ES",
+    least_exceptions=3,
+)

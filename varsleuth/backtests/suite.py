@@ -1,0 +1,75 @@
+"""All the backtests that apply to one series."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from varsleuth.backtests.basel import TrafficLight
+from varsleuth.backtests.kinds import KINDS
+from varsleuth.backtests.pnl_attribution import pla
+from varsleuth.backtests.record import COVERAGE_TESTS, NOT_TESTED, Record, daily_tests, periodic_tests
+from varsleuth.backtests.result import SIGNIFICANCE, WORDS, Result, decide, figure
+from varsleuth.backtests.sample import one_sample, series
+
+
+def backtest(
+    pnl: ArrayLike,
+    var: ArrayLike,
+    confidence: float,
+    *,
+    es: ArrayLike | None = None,
+    p_values: ArrayLike | None = None,
+    actual_pnl: ArrayLike | None = None,
+    var_pnl: ArrayLike | None = None,
+    scenarios: int | None = None,
+    significance: float = SIGNIFICANCE,
+) -> dict[str, Result]:
+    """Every test that the given series allow, by name, ending with `overall`.
+
+    Each series is (days,), oldest first, and a day's VaR and ES are the ones for that day's P&L. The days before the
+    first VaR are ignored. After it, `traffic_light` and `frtb_desk` count a day with NaN as an exception, and the other
+    tests leave it out. `frtb_desk`, `pla` and the capital multipliers take the last 250 days; all else takes all days.
+    """
+    sample = one_sample(confidence, pnl, var, es, p_values, scenarios)
+    if sample.days == 0:
+        return backtest([np.nan], [np.nan], confidence, significance=significance)
+    _, actual, model = series(pnl=pnl, actual_pnl=actual_pnl, var_pnl=var_pnl)
+    due, unknown = np.logical_or.accumulate(~np.isnan(sample.var), axis=1), np.full(sample.pnl.shape, np.nan)
+    levels = sample.var[None], sample.es[None]
+    record = Record((confidence,), sample.pnl, actual[None], unknown, np.zeros(1, int), due, *levels, unknown, unknown)
+    (columns,) = daily_tests(record, sample.days, 1, significance)
+    results = _daily_results({name: values.item() for name, values in columns.items()}, confidence)
+    if var_pnl is not None:
+        results.append(pla(pnl, model))
+
+    given = {"var": var, "es": es, "uniform": p_values}
+    for name, test in periodic_tests(sample, np.array([sample.scenarios]), significance).items():
+        if name not in KINDS or given[KINDS[name].need] is not None:
+            days, exceptions, statistic, p_value = (values.item() for values in test)
+            count, word = None if np.isnan(exceptions) else int(exceptions), WORDS[decide(p_value, significance)]
+            results.append(Result(name, days, figure(statistic), figure(p_value), word, count, confidence))
+    return {result.test: result for result in results}
+
+
+def _daily_results(row: dict, confidence: float) -> list[Result]:
+    days, count = row["traffic_light_days"], row["traffic_light_exceptions"]
+    results: list[Result] = [
+        TrafficLight(
+            "traffic_light",
+            days,
+            float(count),
+            figure(row["traffic_light_p_value"]),
+            WORDS[row["traffic_light"]],
+            count,
+            confidence,
+            count / days if days else None,
+            figure(row["plus_factor"]),
+            figure(row["multiplier"]),
+        )
+    ]
+    for test in COVERAGE_TESTS:
+        statistic, p_value = figure(row.get(f"{test}_statistic", row["exceptions"])), figure(row[f"{test}_p_value"])
+        results.append(Result(test, row["days"], statistic, p_value, WORDS[row[test]], row["exceptions"], confidence))
+    if row["frtb_desk"] != NOT_TESTED:
+        days, count = row["frtb_days"], row["frtb_exceptions"]
+        results.append(Result("frtb_desk", days, float(count), None, WORDS[row["frtb_desk"]], count, confidence))
+    return results
