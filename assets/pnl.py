@@ -58,7 +58,7 @@ def pnl(run: Run) -> Figures:
 def scenario_vectors(run: Run) -> Figures:
     """The P&L of today's positions under each of the last n daily market moves, as the VaR model sees it (eq. 3).
 
-    Imported vectors are aligned by scenario date. A parent's vector is the sum of its children's, unless it has its own.
+    Imported vectors are aligned by scenario date. A parent's vector is its children's sum, unless it has its own.
     """
     tree = run.inputs.tree
     for days in run.blocks():

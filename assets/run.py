@@ -35,6 +35,8 @@ class Run:
     origin: pd.Timestamp
     """The book's first `as_of`. It has vectors and VaR, but no P&L."""
     run_id: str
+    previous_last: pd.Timestamp | None
+    """The last day of the warehouse before this run."""
     stage: str = ""
     advance: Callable[[float], None] = lambda share: None
     """Tells the progress bar what share of the current stage is done."""

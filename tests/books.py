@@ -13,8 +13,6 @@ from assets.stages import all_stages, in_order
 from varsleuth.book import Book
 from varsleuth.warehouse import open_warehouse
 
-LOGS = {"runs", "run_inputs", "restatements", "input_digests", "schema_version"}
-
 
 def write_book(path, settings="", calendar="weekdays", **files):
     """A book from frames named prices, positions, instruments, vectors, pnl and labels.

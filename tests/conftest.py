@@ -20,16 +20,30 @@ def reference_data():
     return Path(folder)
 
 
+def _once(tmp_path_factory, name, write):
+    """A book that is written and run once for all test processes."""
+    from tests.books import run_book
+
+    base = tmp_path_factory.getbasetemp()
+    path = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{path}.lock"):
+        if not (path / "warehouse.duckdb").exists():
+            write(path)
+            run_book(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def mixed_book(tmp_path_factory):
+    """`tests.mixed_book` after one backfill. Copy it before changing it."""
+    from tests.mixed_book import write_mixed_book
+
+    return _once(tmp_path_factory, "mixed", write_mixed_book)
+
+
 @pytest.fixture(scope="session")
 def demo_book(tmp_path_factory):
     """The demo from mid-2019 through March 2020, run once for all tests. Copy it before changing it."""
-    from tests.books import run_book
     from varsleuth.demo import write_demo
 
-    base = tmp_path_factory.getbasetemp()
-    path = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
-    with FileLock(f"{path}.lock"):
-        if not (path / "warehouse.duckdb").exists():
-            write_demo(path, start="2019-06-03", end="2020-03-31")
-            run_book(path)
-    return path
+    return _once(tmp_path_factory, "demo", lambda path: write_demo(path, start="2019-06-03", end="2020-03-31"))

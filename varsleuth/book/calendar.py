@@ -60,7 +60,7 @@ def trading_calendar(code: str) -> TradingCalendar:
     last = pd.Timestamp(year=pd.Timestamp.now().year + 1, month=12, day=31)
     if code == WEEKDAYS:
         every_day = pd.date_range(FIRST_DAY, last, unit="us")
-        days = every_day[every_day.dayofweek < 5]
+        days = every_day[every_day.day_of_week < 5]
         return TradingCalendar(code, "UTC", days, (days + pd.Timedelta(hours=22)).tz_localize("UTC"))
 
     import exchange_calendars  # slow to import, and not needed for `weekdays`

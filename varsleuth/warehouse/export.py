@@ -32,7 +32,7 @@ def export_table(warehouse: Warehouse, name: str, path: Path) -> int:
     rows = int(warehouse.arrow(f"SELECT count(*) FROM {name}")[0][0].as_py())
     if write is _xlsx and rows > XLSX_ROWS:
         raise BadInput(f"{path}: {name} has {rows:,} rows and a sheet holds {XLSX_ROWS:,}. Use .csv or .parquet.")
-    batches = warehouse.connection.execute(f"FROM {name} ORDER BY {quoted(keys[name])}").to_arrow_reader(BATCH_ROWS)
+    batches = warehouse.connection.sql(f"FROM {name} ORDER BY {quoted(keys[name])}").to_arrow_reader(BATCH_ROWS)
     partial = path.with_name(f".{path.name}.partial")
     try:
         write(batches, partial)

@@ -25,8 +25,8 @@ class View:
 class Table:
     """A table that only grows with time.
 
-    Each row carries the day on which it became known, in the column that `known` names. A run deletes the rows known
-    from its first day on and appends them anew, so nothing is updated in place and any past day can be read as it stood.
+    Each row carries the day on which it became known, in the column that `known` names. A run deletes the rows
+    known from its first day on and appends them anew, so any past day can be read as it stood.
     """
 
     name: str

@@ -19,7 +19,10 @@ def unbalanced_parents(warehouse: Warehouse, since: Day, until: Day) -> pd.DataF
         )
         SELECT date, portfolio FROM days JOIN children USING (date, portfolio)
         WHERE abs(clean_pnl - coalesce(residual_pnl, 0) - total) > 1e-9 * (gross + abs(clean_pnl))
-            AND date NOT IN (SELECT date FROM data_issues WHERE as_of >= $since AND kind IN ('missing_pnl', 'incomplete_parent'))
+            AND date NOT IN (
+                SELECT date FROM data_issues
+                WHERE as_of >= $since AND stage = 'pnl' AND kind IN ('missing_pnl', 'incomplete_parent')
+            )
         ORDER BY ALL
         """,
         {"since": since.date(), "until": until.date()},

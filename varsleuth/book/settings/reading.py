@@ -9,7 +9,7 @@ from charset_normalizer import from_bytes
 from pydantic import ValidationError
 
 from varsleuth.book.settings.document import Settings
-from varsleuth.book.settings.section import UnknownKeys
+from varsleuth.book.settings.section import UnknownKey
 from varsleuth.errors import BadInput, place
 
 
@@ -38,10 +38,9 @@ def _problems(file: str, text: str, error: ValidationError) -> Iterator[str]:
     for detail in details:
         keys = [part for part in detail["loc"] if isinstance(part, str)]
         cause = detail.get("ctx", {}).get("error")
-        if isinstance(cause, UnknownKeys):
-            for key, message in cause.messages.items():
-                section = f"in [{'.'.join(keys)}], " if keys else ""
-                yield f"{place(file, _line(text, [*keys, key]))}: {section}{message}"
+        if isinstance(cause, UnknownKey):
+            section = f"in [{'.'.join(keys[:-1])}], " if keys[:-1] else ""
+            yield f"{place(file, _line(text, keys))}: {section}{cause}"
         elif detail["type"] != "too_short" or len(details) == 1:  # else it only echoes its items' problems
             got = "" if cause or isinstance(detail["input"], dict) else f", not {detail['input']!r}"
             message = str(cause or detail["msg"]).replace("Input should", "should").replace("a valid tuple", "a list")

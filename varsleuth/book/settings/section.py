@@ -1,19 +1,14 @@
 """What all sections of `varsleuth.toml` share."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 
 from varsleuth.errors import did_you_mean
 
 
-class UnknownKeys(ValueError):
-    """Keys that a section does not have, each with the message for it."""
-
-    def __init__(self, messages: dict[str, str]) -> None:
-        super().__init__(" ".join(messages.values()))
-        self.messages = messages
+class UnknownKey(ValueError):
+    """A key that its section does not have."""
 
 
 class Section(BaseModel):
@@ -21,11 +16,16 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        if isinstance(values, Mapping) and (unknown := [key for key in values if key not in known]):
-            listing = f" Known here: {', '.join(known)}."
-            raise UnknownKeys({key: f'unknown key "{key}".{did_you_mean(key, known) or listing}' for key in unknown})
-        return values
+    def _suggest_known_keys(cls, values: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        try:
+            return validate(values)
+        except ValidationError as error:
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            details: list[Any] = error.errors()
+            for detail in (detail for detail in details if detail["type"] == "extra_forbidden"):
+                key = detail["loc"][-1]
+                hint = did_you_mean(key, known) or f" Known here: {', '.join(known)}."
+                detail.update(type="value_error", ctx={"error": UnknownKey(f'unknown key "{key}".{hint}')})
+            raise ValidationError.from_exception_data(error.title, details) from None
