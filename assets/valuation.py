@@ -112,11 +112,11 @@ def day_models(run: Run, days: pd.DatetimeIndex) -> Iterator[DayModel]:
 
 
 def factor_moves(run: Run, factors: Sequence[Driver], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
-    """(trading days, factors): daily moves, NaN until a factor has one."""
+    """(trading days, factors): daily moves. NaN before the first, and in or just after a gap too long to fill."""
     holdings, days = holdings_of(run.inputs), run.calendar.between(since, until)
     market = holdings.market(run.calendar.on_or_after(since), run.calendar.on_or_before(until))
     number = {driver: column for column, driver in enumerate(market.drivers)}
     rows, columns = market.days.get_indexer(days), [number[driver] for driver in factors]
-    return pd.DataFrame(
-        np.where(rows[:, None] > market.first[columns], market.moves[np.ix_(rows, columns)], np.nan), days
-    )
+    across_gap = market.broken[np.ix_(rows, columns)] | market.broken[np.ix_(np.maximum(rows - 1, 0), columns)]
+    known = (rows[:, None] > market.first[columns]) & ~across_gap
+    return pd.DataFrame(np.where(known, market.moves[np.ix_(rows, columns)], np.nan), days)

@@ -42,6 +42,20 @@ class DayModel:
         """(positions, scenarios): the same, before it is summed."""
         return self._revalue(self.sensitivities.linear, np.arange(len(self.leaf)), moves)
 
+    def by_position_at(self, moves: FloatArray, rows: IntArray) -> FloatArray:
+        """(positions, k): the same under a few scenarios that differ by leaf. `rows` is (leaves, k) rows of `moves`."""
+        linear, own = self.sensitivities.linear, rows[self.leaf]
+        position = np.repeat(np.arange(len(own)), np.diff(linear.indptr))
+        by_entry = csr_array((linear.data, np.arange(len(position)), linear.indptr), (len(own), len(position)))
+        pnl = by_entry @ moves[own[position], linear.indices[:, None]]
+        for curved in self.sensitivities.curved:
+            padded = np.column_stack([moves, np.zeros(len(moves))])
+            seen = padded[own[curved.position, None], curved.column[curved.line, :, None]]
+            seen *= curved.beta[curved.line, :, None]
+            unit = curved.batch.take(curved.line).revalue(seen, self.sensitivities.revaluation)
+            pnl[curved.position] = curved.amount[:, None] * unit
+        return pnl
+
     def _revalue(self, linear: csr_array, target: IntArray, moves: FloatArray) -> FloatArray:
         if moves.ndim != 2 or moves.shape[1] != len(self.factors):
             raise ValueError(f"moves must be (scenarios, {len(self.factors)} factors), but its shape is {moves.shape}")

@@ -89,5 +89,5 @@ def neutralising_hedges(priced: Priced, greeks: FloatArray) -> pd.DataFrame:
     trades = largest.index.to_frame(index=False)
     trades["day"], trades["leaf"] = np.divmod(trades.pop("cell"), len(priced.leaves))
     names = [*(f"call_{days}_days" for days in HEDGE_DAYS), "underlying"]
-    trades[names] = np.column_stack([hedge.first, hedge.second, hedge.underlying])
-    return trades.melt(["day", "leaf", "underlying"], var_name="hedge", value_name="quantity")
+    quantities = (hedge.first, hedge.second, hedge.underlying)
+    return pd.concat(trades.assign(hedge=name, quantity=units) for name, units in zip(names, quantities, strict=True))
