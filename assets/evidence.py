@@ -1,0 +1,113 @@
+"""What a validator asks of the classifiers."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from assets.cases import SCORING_DAYS, TRAINING_DAYS, Truth, retraining_days
+from assets.classifiers import models, scored_answers, verdicts
+from assets.run import Run
+from assets.stage import Figures, daily_asset, looking_back
+from varsleuth.classification.cases import ON_P_VALUES
+from varsleuth.classification.daily import EXCEPTION
+from varsleuth.classification.embedding import embed
+from varsleuth.classification.ranks import verdict_names
+from varsleuth.classification.scores import calibration_curve, roc_curve, score_verdicts
+from varsleuth.classification.training import FEWEST_OF_A_CLASS, Sample, later_scores
+from varsleuth.classification.tuning import default_parameters
+from varsleuth.seeds import seeded
+from varsleuth.warehouse.tables.classification import (
+    CLASSIFIER_CURVES,
+    EMBEDDINGS,
+    MEAN_P_VALUES,
+    MODELS,
+    PERCEPTRONS,
+    TUNING_GAINS,
+)
+
+MOST_EMBEDDED = 250
+
+
+@daily_asset(
+    group="classification",
+    deps=[models, looking_back(verdicts, SCORING_DAYS)],
+    tables=[CLASSIFIER_CURVES, TUNING_GAINS, MEAN_P_VALUES, EMBEDDINGS, PERCEPTRONS],
+)
+def model_evidence(run: Run) -> Figures:
+    """Can the classifiers be trusted? (Xiong, sections 4.2 to 4.4.)
+
+    At each retraining: ROC and calibration of the verdicts as they were given, and mean forward p-values by verdict. At
+    each tuning: tuned against default parameters on later dates, and a t-SNE map of the exceptions with its perceptron.
+    """
+    days = retraining_days(run)
+    if days.empty:
+        return None
+    samples = {day: sample["svm"] for day, sample in zip(days, Truth(run, days, TRAINING_DAYS).samples(), strict=True)}
+    if means := [_mean_p_values(day, sample) for day, sample in samples.items() if len(sample.cases)]:
+        run.warehouse.append(MEAN_P_VALUES, pd.concat(means))
+    columns = ["classifier", "trained_as_of", "tuned_as_of", "parameters"]
+    tuned = run.warehouse.read(MODELS, run.first, run.last, columns, classifier=ON_P_VALUES, source="book")
+    tuned = tuned[tuned["trained_as_of"] == tuned["tuned_as_of"]]
+    if curves := [*_live_curves(run, days), *_compare_with_defaults(run, tuned, samples)]:
+        run.warehouse.append(CLASSIFIER_CURVES, pd.concat(curves).reindex(columns=CLASSIFIER_CURVES.names))
+    return _embed(run, {day: samples[day] for day in sorted(set(tuned["trained_as_of"]))})
+
+
+def _curve(points: pd.DataFrame, day: pd.Timestamp, classifier: str, curve: str) -> pd.DataFrame:
+    keys = {"as_of": day, "classifier": classifier, "curve": curve, "point": points.index}
+    return pd.DataFrame(keys | {name: points[name].to_numpy() for name in points})
+
+
+def _live_curves(run: Run, days: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
+    for day, answers in scored_answers(run, days):
+        for classifier, rows in answers.groupby("classifier"):
+            truth, probability = rows["model_issue"].to_numpy(bool), rows["p_model_issue"].to_numpy()
+            yield _curve(roc_curve(truth, probability), day, classifier, "roc")
+            yield _curve(calibration_curve(truth, probability), day, classifier, "calibration")
+
+
+def _mean_p_values(day: pd.Timestamp, sample: Sample) -> pd.DataFrame:
+    own = slice(-len(sample.cases), None)
+    values, verdict = sample.features[own, :-1], verdict_names(sample.model_issue[own])
+    return pd.DataFrame(
+        {"as_of": day, "verdict": str(name), "k": k, "pv": mean, "exceptions": count}
+        for name, count in zip(*np.unique(verdict, return_counts=True), strict=True)
+        for k, mean in enumerate(values[verdict == name].mean(axis=0))
+    )
+
+
+def _compare_with_defaults(run: Run, tuned: pd.DataFrame, samples: dict[pd.Timestamp, Sample]) -> list[pd.DataFrame]:
+    """Store the scores of both choices, and give their ROC curves."""
+    curves, rows = [], []
+    for day, classifier, chosen in zip(tuned["trained_as_of"], tuned["classifier"], tuned["parameters"], strict=True):
+        default = default_parameters(classifier, samples[day].features.shape[1])
+        for choice, parameters in (("tuned", json.loads(chosen)), ("default", default)):
+            truth, score = later_scores(classifier, samples[day], parameters)
+            keys = {"as_of": day, "classifier": classifier, "choice": choice, "parameters": json.dumps(parameters)}
+            rows.append(keys | {"exceptions": len(truth)} | score_verdicts(truth, score > 0, score))
+            curves.append(_curve(roc_curve(truth, score), day, classifier, f"roc_{choice}"))
+    run.warehouse.append(TUNING_GAINS, pd.DataFrame(rows))
+    return curves
+
+
+def _embed(run: Run, samples: dict[pd.Timestamp, Sample]) -> Figures:
+    chosen, tasks = [], []
+    for day, sample in samples.items():
+        random = seeded(run.settings.seed, "embedding", day.date())
+        order = random.permutation(len(sample.day))
+        # The first few of each verdict are taken for certain, so that a rare one is on the map.
+        place = pd.Series(order).groupby(sample.model_issue[order]).cumcount().to_numpy()
+        rows = np.sort(order[np.argsort(place >= FEWEST_OF_A_CLASS, kind="stable")][:MOST_EMBEDDED])
+        chosen.append(rows)
+        tasks.append((sample.features[rows], sample.model_issue[rows], int(random.integers(2**31))))
+    lines = []
+    for (day, sample), rows, embedding in zip(samples.items(), chosen, run.map(embed, tasks), strict=True):
+        forward, (x, y) = sample.features[rows, 1:-1], embedding.points.T
+        points = sample.cases[EXCEPTION].iloc[rows].assign(as_of=day, verdict=verdict_names(sample.model_issue[rows]))
+        run.warehouse.append(EMBEDDINGS, points.assign(x=x, y=y, mean_pv=forward.mean(1), std_pv=forward.std(1)))
+        lines.append((day, *embedding.weights, embedding.intercept, embedding.accuracy))
+    perceptrons = pd.DataFrame(lines, columns=PERCEPTRONS.names)
+    run.warehouse.append(PERCEPTRONS, perceptrons)
+    return perceptrons.set_index("as_of")[["accuracy"]].add_prefix("perceptron_") if lines else None

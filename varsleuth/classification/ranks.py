@@ -1,0 +1,70 @@
+"""p-values: where a P&L ranks in a scenario vector, and the rule that they serve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.vectors import Vectors
+
+MARKET_MOVE = "market_move"
+MODEL_ISSUE = "model_issue"
+
+
+def p_values(vectors: FloatArray, pnl: FloatArray) -> FloatArray:
+    """The share of each vector's scenarios that are no greater than the matching P&L (Xiong eq. 5 and 6).
+
+    `vectors` is (..., scenarios) and `pnl` is (...). Ties are counted, so a flat portfolio has p-value 1. A NaN
+    scenario is left out. A NaN P&L, or a vector of nothing but NaN, gives NaN.
+    """
+    vectors, pnl = np.asarray(vectors, float), np.asarray(pnl, float)
+    below = np.count_nonzero(vectors <= pnl[..., None], axis=-1)
+    scenarios: IntArray | int = vectors.shape[-1]
+    if np.isnan(vectors.sum()):
+        scenarios = np.count_nonzero(~np.isnan(vectors), axis=-1)
+    return np.where(np.isnan(pnl) | (scenarios == 0), np.nan, below / np.maximum(scenarios, 1))
+
+
+def scenario_at(vectors: FloatArray, pv: FloatArray) -> IntArray:
+    """The position of the worst scenario whose p-value reaches `pv`: the inverse of `p_values`.
+
+    `vectors` is (rows, scenarios) and `pv` is (rows,). NaN scenarios are left out. Of equal ones the oldest is taken.
+    """
+    scenarios = np.count_nonzero(~np.isnan(vectors), axis=1)
+    # The allowance keeps 3/250 * 250 from becoming the fourth scenario.
+    rank = np.clip(np.ceil(pv * scenarios - 1e-9), 1, scenarios).astype(np.intp) - 1
+    pnl = np.sort(vectors, axis=1)[np.arange(len(vectors)), rank]
+    return np.argmax(vectors == pnl[:, None], axis=1)
+
+
+def forward_p_values(block: Sequence[Vectors], trading_days: pd.DatetimeIndex, forward_days: int) -> pd.DataFrame:
+    """The forward p-values that these vectors give (Xiong eq. 7): `date`, `portfolio`, `k`, `as_of` and `pv`.
+
+    The vector made at `as_of` ranks its own entry for the day k − 1 trading days earlier. Entries are found by scenario
+    date, and there is no row where the vector lacks that date.
+    """
+    days = trading_days.to_numpy()
+    frames = []
+    for vectors in block:
+        made = np.searchsorted(days, vectors.keys["as_of"].to_numpy())
+        for k in range(1, forward_days + 1):
+            date = days[np.maximum(made - k + 1, 0)]
+            pv = p_values(vectors.pnl, vectors.entries(date))
+            frames.append(vectors.keys.assign(date=date, k=k, pv=pv)[~np.isnan(pv) & (made >= k - 1)])
+    if not frames:
+        no_days = trading_days[:0]
+        frames = [pd.DataFrame({"date": no_days, "as_of": no_days}).assign(portfolio="", k=0, pv=0.0)]
+    return pd.concat(frames, ignore_index=True)[["date", "portfolio", "k", "as_of", "pv"]]
+
+
+def is_model_issue(var_pnl: FloatArray, var: FloatArray) -> BoolArray:
+    """The rule for an exception (Xiong eq. 8 and 9): a model issue unless the model's own loss also exceeds VaR.
+
+    A loss equal to VaR does not exceed it. A NaN gives False, so leave out the days whose VaR P&L is unknown.
+    """
+    return np.asarray(var_pnl) >= -np.asarray(var)
+
+
+def verdict_names(model_issue: BoolArray) -> np.ndarray:
+    return np.where(model_issue, MODEL_ISSUE, MARKET_MOVE)

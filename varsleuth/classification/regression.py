@@ -1,0 +1,184 @@
+"""A day's VaR P&L, read off the vectors that were made after it.
+
+Vectors made on nearby days share nearly all their scenario dates, and the later ones also hold the day itself. So a
+vector is regressed on the book's later ones over the shared dates, and the fit is applied to their entries for the day.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.vectors import DayVectors
+
+MOST_DATES = 500
+FEWEST_DATES = 10
+PENALTIES = np.logspace(-5, 3, 13)
+OWN_PENALTY = 1e-3
+"""The penalty on a portfolio's own later vectors, as a share of that on the others'."""
+LEAST_CHANGE = 1e-2
+"""A change in a vector is magnified by at most the inverse of this, so rounding noise never becomes a regressor."""
+LEAST_RESIDUAL = 1e-5
+"""Keeps the standard error of an exact fit clear of rounding noise."""
+USUAL_WEIGHT = 4
+MOST_EVIDENCE = 12
+"""A day's variance is estimated from at most this many regressors' worth of evidence, against USUAL_WEIGHT for 1."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One value for each portfolio of the earlier vectors."""
+
+    pnl: FloatArray
+    error: FloatArray
+    """The standard error of `pnl`."""
+    volatility: FloatArray
+    """The root mean square of the earlier vector."""
+    heaviness: FloatArray
+    """The variance of the day's move as a multiple of a usual day's."""
+
+
+def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime64) -> Fit:
+    """What each vector of `made` would hold for the scenario `date`, judged from the `later` vectors, oldest first.
+
+    Vectors are matched by scenario date. One that lacks `date`, or too many of the shared dates, is left out. With none
+    left, the answer is what the vector alone says: zero, give or take its root mean square.
+    """
+    dates = made.dates[-MOST_DATES:]
+    targets = made.pnl[:, -MOST_DATES:]
+    candidates, own = _candidates(made.portfolios, np.append(dates, np.datetime64(date, "D")), later)
+    held = ~np.isnan(targets)
+    volatility = np.sqrt(np.nansum(targets**2, axis=1) / np.maximum(held.sum(axis=1), 1))
+    fit = Fit(np.zeros(len(targets)), volatility.copy(), volatility, np.ones(len(targets)))
+    known = ~np.isnan(candidates)
+    for group in _alike(held):
+        usable, shared = _usable(known, own[group], held[group[0]])
+        if usable.any() and shared.sum() >= FEWEST_DATES:
+            steps = _steps(candidates[:, :, np.append(shared, True)], usable)
+            fit.pnl[group], fit.error[group], fit.heaviness[group] = _regress(
+                targets[group][:, shared], steps, own[group]
+            )
+    return fit
+
+
+def _candidates(portfolios: list[str], dates: np.ndarray, later: Sequence[DayVectors]) -> tuple[FloatArray, IntArray]:
+    """The later vectors on `dates`, (portfolios of any day, later days, dates), and the rows of `portfolios` in it."""
+    names = sorted(set(portfolios).union(*(day.portfolios for day in later)))
+    row = {name: number for number, name in enumerate(names)}
+    candidates = np.full((len(names), len(later), len(dates)), np.nan)
+    for k, day in enumerate(later):
+        found = np.minimum(np.searchsorted(day.dates, dates), len(day.dates) - 1)
+        values = day.pnl.take(found, axis=1)
+        values[:, day.dates[found] != dates] = np.nan
+        candidates[[row[name] for name in day.portfolios], k] = values
+    return candidates, np.array([row[name] for name in portfolios], np.intp)
+
+
+def _alike(held: BoolArray) -> list[IntArray]:
+    """The rows that have the same scenario dates, and so can share one decomposition."""
+    if held.all():
+        return [np.arange(len(held))]
+    groups: dict[bytes, list[int]] = {}
+    for number, row in enumerate(held):
+        groups.setdefault(row.tobytes(), []).append(number)
+    return [np.array(rows) for rows in groups.values()]
+
+
+def _usable(known: BoolArray, own: IntArray, held: BoolArray) -> tuple[BoolArray, BoolArray]:
+    """The candidates to use, (portfolios, later days), and the dates that they all share with the targets.
+
+    The targets' own later vectors matter most. Another is used only if it costs few of the dates that those have.
+    """
+    cover = np.count_nonzero(known[:, :, :-1] & held, axis=2) * known[:, :, -1]
+    mine = np.zeros(cover.shape, bool)
+    mine[own] = cover[own] >= FEWEST_DATES
+    core = held & known[mine][:, :-1].all(axis=0)
+    usable = mine | (known[:, :, -1] & (np.count_nonzero(known[:, :, :-1] & core, axis=2) >= 0.8 * core.sum()))
+    shared = core & known[usable][:, :-1].all(axis=0)
+    return (usable, shared) if 2 * shared.sum() >= core.sum() else (mine, core)
+
+
+def _steps(candidates: FloatArray, usable: BoolArray) -> FloatArray:
+    """Each portfolio's first usable vector, then its changes from one to the next; zero in place of the others."""
+    steps = np.zeros(candidates.shape)
+    last = np.zeros(candidates[:, 0].shape)
+    for k in range(candidates.shape[1]):
+        current = np.where(usable[:, k, None], candidates[:, k], last)
+        steps[:, k], last = current - last, current
+    return steps
+
+
+def _norms(values: FloatArray) -> FloatArray:
+    return np.sqrt(np.einsum("...i,...i->...", values, values))
+
+
+def _regress(targets: FloatArray, steps: FloatArray, own: IntArray) -> tuple[FloatArray, FloatArray, float]:
+    """Fit `targets` (portfolios, dates) on `steps` (any portfolios, later days, dates + 1), the day itself last."""
+    dates = targets.shape[1]
+    nearest = steps[own, np.argmax(steps[own].any(axis=2), axis=1)]
+    # A book's vectors mostly repeat the market. Scaled alike, their changes give the other directions an equal say.
+    sizes = _norms(steps[:, :, :-1])
+    sizes = np.hypot(sizes, LEAST_CHANGE * sizes.max(axis=1, keepdims=True))
+    steps = steps / np.where(sizes > 0, sizes, np.inf)[:, :, None]
+    pool = steps[sizes > 0]
+    squares = np.einsum("ij,ij->j", pool, pool)
+    total = squares[:-1].sum()
+    evidence = min(total, MOST_EVIDENCE)
+    heaviness = (USUAL_WEIGHT + evidence * squares * dates / (total or 1)) / (USUAL_WEIGHT + evidence)
+    weights = heaviness**-0.5
+    # The prior is centred on the portfolio's own next vector: with no trading, that is the answer.
+    change = (targets - nearest[:, :-1]) * weights[:-1]
+    size = np.hypot(_norms(change), LEAST_CHANGE * _norms(targets))
+    change /= np.where(size > 0, size, 1)[:, None]
+    mean, variance = _ridge(change, steps[own] * weights, pool * weights)
+    scale = size / weights[-1]
+    flat = ~targets.any(axis=1)
+    return np.where(flat, 0, nearest[:, -1] + scale * mean), np.where(flat, 0, scale * variance**0.5), heaviness[-1]
+
+
+def _ridge(targets: FloatArray, own: FloatArray, pool: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Bayesian ridge regression: the predictive mean and variance of each target on the last date.
+
+    `targets` is (portfolios, dates). All share the regressors in `pool`, (regressors, dates + 1), under a penalty λ.
+    Each also has its `own`, (portfolios, later days, dates + 1), almost free. Each takes the λ of greatest marginal
+    likelihood. One eigendecomposition of the pool, in the smaller of its two sizes, serves all targets and all λ.
+    """
+    portfolios, dates = targets.shape
+    past, new = pool[:, :-1], pool[:, -1]
+    series = np.concatenate([own[:, :, :-1], targets[:, None]], axis=1)
+    if len(pool) <= dates:
+        spectrum, basis = np.linalg.eigh(past @ past.T)
+        directions, reach = past.T @ basis, new @ basis
+    else:
+        spectrum, basis = np.linalg.eigh(past.T @ past)
+        root = np.sqrt(np.maximum(spectrum, 1e-12))
+        directions, reach = basis * root, (new @ past) @ basis / root
+    loads = (series.reshape(-1, dates) @ directions).reshape(*series.shape[:2], -1)
+    shrink = 1 / (spectrum[:, None] + PENALTIES)
+
+    # What the pool leaves unexplained, for each λ: the series' cross products, and their entries on the last date.
+    upper, lower = np.triu_indices(series.shape[1])
+    pairs = (loads[:, upper] * loads[:, lower]) @ shrink
+    left = np.empty((portfolios, len(PENALTIES), series.shape[1], series.shape[1]))
+    left[:, :, upper, lower] = left[:, :, lower, upper] = -pairs.transpose(0, 2, 1)
+    left += (series @ series.transpose(0, 2, 1))[:, None]
+    from_pool = (loads @ (reach[:, None] * shrink)).transpose(0, 2, 1)
+
+    own_penalties = OWN_PENALTY * np.minimum(PENALTIES, 1)
+    diagonal = np.arange(own.shape[1])
+    left[:, :, diagonal, diagonal] += own_penalties[:, None]
+    left[:, :, -1, -1] += LEAST_RESIDUAL
+    # The factor's last pivot is the residual, and the others give the determinant.
+    factor = np.linalg.cholesky(left)
+    pivots = np.log(np.diagonal(factor, axis1=2, axis2=3))
+    complexity = np.log1p(spectrum[:, None] / PENALTIES).sum(axis=0) - len(diagonal) * np.log(own_penalties)
+    best = np.argmin(dates * pivots[:, :, -1] + pivots[:, :, :-1].sum(axis=2) + complexity / 2, axis=1)
+
+    factor, from_pool = factor[np.arange(portfolios), best], from_pool[np.arange(portfolios), best]
+    own_reach = np.linalg.solve(factor[:, :-1, :-1], (own[:, :, -1] - from_pool[:, :-1])[:, :, None])[:, :, 0]
+    leverage = reach**2 @ shrink
+    if len(pool) > dates:
+        leverage += max(new @ new - reach @ reach, 0) / PENALTIES
+    mean = from_pool[:, -1] + (own_reach * factor[:, -1, :-1]).sum(axis=1)
+    return mean, factor[:, -1, -1] ** 2 / dates * (1 + leverage[best] + (own_reach**2).sum(axis=1))
