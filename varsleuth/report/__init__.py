@@ -1,1 +1,5 @@
-"""The morning report, the explanation of a day in words, and the webhook."""
+"""The morning report, a day's exceptions in words, and the webhook."""
+
+from varsleuth.report.page import write_report
+
+__all__ = ["write_report"]
