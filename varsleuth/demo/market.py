@@ -100,11 +100,9 @@ def simulated_prices(index: pd.Series) -> pd.DataFrame:
 
 def _with_feed_faults(prices: pd.DataFrame) -> pd.DataFrame:
     """Real feeds miss days and freeze, and the demo should show what becomes of that."""
-    for factor, first, last in (
-        ("SIMULATED_GBPUSD", "2018-12-13", "2018-12-24"),
-        ("SIMULATED_GBPUSD", "2022-06-07", "2022-06-16"),
-    ):
-        prices.loc[first:last, factor] = prices.loc[first, factor]
+    # The pound falls during both spells, so each ends in an exception that stale data explains.
+    for first, last in (("2019-11-06", "2019-11-14"), ("2022-07-29", "2022-08-08")):
+        prices.loc[first:last, "SIMULATED_GBPUSD"] = prices.loc[first, "SIMULATED_GBPUSD"]
     prices.loc["2019-05-01", "SIMULATED_USDJPY"] = np.nan
     prices.loc["2021-11-11", "SIMULATED_YIELD_30Y"] = np.nan
     return prices
