@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dagster as dg
 import pandas as pd
+from dagster._utils.warnings import suppress_dagster_warnings
 
 from assets.materializations import StoresMaterializations, daily_metadata, published_days
 from assets.session import Outcome, Session, open_session
@@ -74,6 +75,7 @@ def book_resource(book: Book) -> dg.ResourceDefinition:
     return resource
 
 
+@suppress_dagster_warnings  # single-run backfills are in beta, and the version is pinned
 def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     @dg.asset(
         name=stage.name,

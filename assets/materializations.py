@@ -67,13 +67,10 @@ def published_days(
 
 def _unrecorded(session: Session, instance: dg.DagsterInstance) -> Iterator[Materializations]:
     """Earlier days that Dagster missed: their run was killed just after it published, or the instance is new."""
-    before = session.before and instance.get_run_by_id(session.before.run_id)
-    if not session.before or (before and before.is_success):
-        return
-    run, store = session.run, instance.event_log_storage
-    earlier = run.calendar.between(run.origin, run.first)[:-1].strftime("%Y-%m-%d")
+    run = session.run
+    earlier = run.calendar.between(run.origin, run.first)[:-1].strftime("%Y-%m-%d").tolist()
     for stage in session.outcomes:
-        asset = dg.AssetKey(stage.name)
-        unfinished = store.get_latest_asset_partition_materialization_attempts_without_materializations(asset)
-        green = store.get_materialized_partitions(asset).difference(unfinished)
-        yield Materializations(stage.name, NO_RUN, {key: {} for key in earlier if key not in green})
+        recorded = instance.get_materialized_partitions(dg.AssetKey(stage.name))
+        if recorded.issuperset(earlier):
+            return  # all assets' days are stored together, so none has a gap
+        yield Materializations(stage.name, NO_RUN, {key: {} for key in earlier if key not in recorded})

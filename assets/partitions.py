@@ -26,9 +26,9 @@ def trading_days(book: Book, origin: pd.Timestamp) -> dg.TimeWindowPartitionsDef
     calendar, end = book.calendar, book.settings.end
     last = calendar.on_or_before(pd.Timestamp(end)) if end else calendar.days[-1]
     days = calendar.between(origin, calendar.shift(last, 1))
-    weekdays = sorted(set(days.dayofweek) | {0, 1, 2, 3, 4})
+    weekdays = sorted(set(days.day_of_week) | {0, 1, 2, 3, 4})
     every_day = pd.date_range(origin, days[-1])
-    holidays = every_day[every_day.dayofweek.isin(weekdays)].difference(days)
+    holidays = every_day[every_day.day_of_week.isin(weekdays)].difference(days)
     return dg.TimeWindowPartitionsDefinition(
         start=f"{origin:%Y-%m-%d}",
         end=f"{days[-1]:%Y-%m-%d}" if end else None,

@@ -1,6 +1,7 @@
 """Running tasks on Dask `distributed`. A task carries all its data, so workers need no shared disk."""
 
 import pickle
+import threading
 import time
 import warnings
 from collections import deque
@@ -11,7 +12,7 @@ from importlib.metadata import version
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  loads SciPy's BLAS on a worker before its threads are limited
-from distributed import Client, Future, KilledWorker, wait
+from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
 from varsleuth.errors import RunFailed
@@ -95,12 +96,12 @@ class Cluster:
             return self._client.submit(_execute, self._version, payload, pure=False)
 
     def _result(self, future: Future) -> Any:
+        done = threading.Event()
         with self._connected():
-            while not future.done():
-                try:
-                    wait(future, timeout=_POLL_SECONDS)
-                except TimeoutError:
-                    self._threads()
+            future.add_done_callback(lambda _: done.set())
+            # Dask itself would wait for ever for a worker to come back.
+            while not done.wait(_POLL_SECONDS):
+                self._threads()
             if future.status != "error":
                 return future.result()
             error = future.exception()
