@@ -11,7 +11,8 @@ from assets.run import Run
 from assets.stage import Figures, daily_asset
 from assets.valuation import day_models, factor_moves
 from varsleuth.measures.historical import official_method
-from varsleuth.measures.stressed import YEAR, stress_closes
+from varsleuth.measures.stressed import YEAR
+from varsleuth.measures.stressed_closes import stress_closes
 from varsleuth.warehouse.tables.book import SCENARIO_VECTORS
 from varsleuth.warehouse.tables.measures import STRESSED_RISK
 
@@ -30,7 +31,7 @@ def stressed_risk(run: Run) -> Figures:
     for days in run.blocks():
         keys = run.warehouse.read(SCENARIO_VECTORS, days[0], days[-1], ["as_of", "portfolio"])
         keys = keys[wholly_valued(run, keys)]
-        if found := [rows for rows in run.map(stress_closes, _tasks(run, keys)) if len(rows)]:
+        if found := [rows for rows in run.map(stress_closes, _tasks(run, keys)) if rows is not None]:
             rows = pd.concat(found)
             run.warehouse.append(STRESSED_RISK, rows)
             figures.append(rows.groupby("as_of")[["var", "es"]].max())

@@ -46,9 +46,7 @@ def child_parts(parents: Vectors, worst: IntArray, children: Vectors) -> Parts:
 
 def instrument_parts(model: DayModel, rows: IntArray, worst: IntArray) -> Parts:
     """Each position in its leaf's `worst` (leaves, k) scenarios. `rows` are the leaves' rows among the vectors."""
-    scenarios, among = np.unique(worst, return_inverse=True)
-    pnl = np.take_along_axis(model.by_position(model.history[scenarios]), among[model.leaf], axis=1)
-    return Parts(rows[model.leaf], model.instruments, pnl)
+    return Parts(rows[model.leaf], model.instruments, model.by_position_at(model.history, worst))
 
 
 def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: FloatArray, limit: int) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from math import floor
 from typing import Annotated, cast
 
 import numpy as np
@@ -26,7 +25,7 @@ _CELLS_IN_CACHE = 32_768
 
 def var_positions(scenarios: int, alphas: Sequence[Fraction], rank_offset: int = 0) -> list[int]:
     """Where each VaR is among the scenarios sorted worst first, counting from 0: ⌊nα⌋ + `rank_offset`."""
-    positions = [floor(scenarios * alpha) + rank_offset for alpha in alphas]
+    positions = [scenarios * alpha.numerator // alpha.denominator + rank_offset for alpha in alphas]
     for alpha, position in zip(alphas, positions, strict=True):
         if not 0 <= position < scenarios:
             raise CannotForecast(
@@ -38,8 +37,8 @@ def var_positions(scenarios: int, alphas: Sequence[Fraction], rank_offset: int =
 
 def tail_weights(scenarios: int, alphas: Sequence[Fraction]) -> FloatArray:
     """What each of the worst scenarios weighs in ES: (worst scenarios, alphas). The boundary one has its fraction."""
-    counts = np.array([scenarios * alpha for alpha in alphas], dtype=float)
-    return np.clip(counts - np.arange(np.ceil(counts.max()))[:, None], 0, 1) / counts
+    counts = np.array([scenarios * alpha.numerator / alpha.denominator for alpha in alphas])
+    return np.minimum(np.maximum(counts - np.arange(counts.max())[:, None], 0), 1) / counts
 
 
 @dataclass(frozen=True)

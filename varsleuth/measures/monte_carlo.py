@@ -33,15 +33,20 @@ def simulate_moves(history: FloatArray, draws: int, seed: int, day: str, degrees
     # Reordering the days and flipping their signs makes one table of normal numbers a new sample each day.
     today = seeded(seed, "monte_carlo", day)
     centred = (history - mean)[today.permutation(days)] * (today.choice([-1, 1], (days, 1)) / np.sqrt(days - 1))
-    half = _normal_table(seed, -(-draws // 2), days) @ centred
+    # Filled factor by factor, which is the layout that revaluation reads.
+    pairs = -(-draws // 2)
+    moves = np.empty((history.shape[1], 2 * pairs))
+    half = np.matmul(centred.T, _normal_table(seed, days, pairs), out=moves[:, :pairs])
     if degrees is not None:
-        half *= np.sqrt((degrees - 2) / today.chisquare(degrees, (len(half), 1)))
-    return np.concatenate([mean + half, mean - half])[:draws]
+        half *= np.sqrt((degrees - 2) / today.chisquare(degrees, pairs))
+    np.negative(half, out=moves[:, pairs:])
+    moves += mean[:, None]
+    return moves[:, :draws].T
 
 
 @lru_cache(maxsize=2)
-def _normal_table(seed: int, rows: int, days: int) -> FloatArray:
-    return seeded(seed, "monte_carlo").standard_normal((rows, days))
+def _normal_table(seed: int, days: int, draws: int) -> FloatArray:
+    return seeded(seed, "monte_carlo").standard_normal((days, draws))
 
 
 def monte_carlo_readings(

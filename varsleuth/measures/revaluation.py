@@ -17,8 +17,8 @@ def revalue(model: DayModel, moves: FloatArray, portfolios: list[str]) -> FloatA
     """(portfolios, scenarios): the P&L of the leaves within each portfolio, under (scenarios, factors) moves."""
     sums = _sums(tuple(model.leaves), tuple(portfolios))
     starts = range(0, len(moves), _SCENARIOS_AT_ONCE)
-    pnl = np.hstack([sums @ model.by_leaf(moves[start : start + _SCENARIOS_AT_ONCE]) for start in starts])
-    return drop_noise(pnl, (sums @ model.gross)[:, None])
+    pieces = [sums @ model.by_leaf(moves[start : start + _SCENARIOS_AT_ONCE]) for start in starts]
+    return drop_noise(np.hstack(pieces) if len(pieces) > 1 else pieces[0], (sums @ model.gross)[:, None])
 
 
 @lru_cache(maxsize=8)

@@ -19,6 +19,8 @@ MOST_SCENARIOS = 1_000
 """A longer vector trains on its latest scenarios, since IQRF/SVQR's cost grows with their square."""
 
 _POINTS = 33
+_PENALTIES = (0.1, 1.0)
+"""With two or three scenarios beyond VaR, GACV favours a higher C, at which the curve hugs the data's lower edge."""
 
 
 class KernelMethod(MethodSettings):
@@ -56,7 +58,7 @@ def fit_curves(method: KernelMethod, confidence: Sequence[float], vector: FloatA
     )
     grid, alphas = np.linspace(x.min(), x.max(), _POINTS), np.array(tail_probabilities(confidence), dtype=float)
     try:
-        machines = [MACHINES[method.machine](alpha).fit(x[:, None], y) for alpha in alphas]
+        machines = [MACHINES[method.machine](alpha, _PENALTIES).fit(x[:, None], y) for alpha in alphas]
     except CannotForecast:
         return None
     var = np.maximum.accumulate([-machine.predict_quantile(grid[:, None]) for machine in machines])
@@ -88,8 +90,7 @@ def knotted_p_values(
     """
     loss, inside = -pnl[:, None], body > -var[:, :1]
     below, at_most, total = ((inside & mask).sum(axis=1) for mask in (-body > loss, -body >= loss, inside))
-    share = np.divide(at_most, total, out=np.ones(len(total)), where=total > 0)
-    p_values = 1 - (1 - alphas[0]) * (1 - np.column_stack([share, below / (total + 1), (at_most + 1) / (total + 1)]))
+    p_values = 1 - (1 - alphas[0]) * (1 - np.column_stack([at_most + 1, below, at_most + 1]) / (total[:, None] + 1))
     scales = np.column_stack([np.diff(var) / -np.diff(np.log(alphas)), np.maximum(last_es - var[:, -1], 0)])
     for alpha, knot, scale in zip(alphas, var.T[..., None], scales.T[..., None], strict=True):
         with np.errstate(all="ignore"):
