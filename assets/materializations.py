@@ -8,6 +8,7 @@ from typing import Protocol, runtime_checkable
 import dagster as dg
 
 from assets.session import Outcome, Session
+from assets.stages import all_stages
 
 Metadata = Mapping[str, bool | int | float | str]
 
@@ -69,7 +70,7 @@ def _unrecorded(session: Session, instance: dg.DagsterInstance) -> Iterator[Mate
     """Earlier days that Dagster missed: their run was killed just after it published, or the instance is new."""
     run = session.run
     earlier = run.calendar.between(run.origin, run.first)[:-1].strftime("%Y-%m-%d").tolist()
-    for stage in session.outcomes:
+    for stage in all_stages():
         recorded = instance.get_materialized_partitions(dg.AssetKey(stage.name))
         if recorded.issuperset(earlier):
             return  # all assets' days are stored together, so none has a gap

@@ -30,7 +30,7 @@ from pipeline.partition_status import partition_status
 _COLUMNS = ("run_id", "dagster_event_type", "step_key", "asset_key", "partition", "timestamp", "event")
 _INSERT = str(SqlEventLogStorageTable.insert().compile(column_keys=_COLUMNS))
 _ENTRY_CLASSES = {
-    bool: ("BoolMetadataValue", "value"),
+    bool: ("BoolMetadataEntryData", "value"),
     int: ("IntMetadataEntryData", "value"),
     float: ("FloatMetadataEntryData", "value"),
     str: ("TextMetadataEntryData", "text"),
