@@ -46,7 +46,8 @@ def zone_grounds(change: ZoneChange, confidence: float) -> str:
     if change.test == "pla":
         return f"Spearman {number(figures['spearman'], 3)}, KS {number(figures['ks_distance'], 3)}"
     if change.test == "frtb_desk":
-        return "the limits are 12 exceptions at 99% and 30 at 97.5%"
+        exceptions = count(int(figures["frtb_exceptions"]), "exception")
+        return f"{exceptions} at {level(confidence)}; the limits are 12 at 99% and 30 at 97.5%"
     exceptions = count(int(figures["traffic_light_exceptions"]), "exception")
     return f"{exceptions} at {level(confidence)} in {count(int(figures['traffic_light_days']), 'day')}"
 

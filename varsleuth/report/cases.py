@@ -68,6 +68,7 @@ class Case(Breach):
     cause: Row | None
     """At the highest level broken. None for an imported portfolio."""
     unexplained_by_cause: dict[str, float]
+    """The largest loss first."""
     attribution: dict[str, Row]
     """By measure, in the order of `MEASURES`. Empty for an imported leaf."""
     labels: list[Row]
@@ -153,6 +154,8 @@ def _case(
     answers = {
         name: {row["confidence"]: row for row in found[VERDICTS] if row["classifier"] == name} for name in CLASSIFIERS
     }
+    noise = 1e-12 * abs(pnl["clean_pnl"])
+    parts = {name: row[name] for row in found[PNL_CAUSES] for name in CAUSES if abs(row[name] or 0) > noise}
     doubts, price_issues = _doubts(cause, issues)
     return Case(
         breach.date,
@@ -168,7 +171,7 @@ def _case(
         answers={name: given for name, given in answers.items() if given},
         estimate=estimates.get("reconstruction") or estimates.get("same_day"),
         cause=cause,
-        unexplained_by_cause={name: row[name] for row in found[PNL_CAUSES] for name in CAUSES if row[name]},
+        unexplained_by_cause=dict(sorted(parts.items(), key=lambda part: part[1])),
         attribution={measure: fits[measure] for measure in MEASURES if measure in fits},
         labels=sorted(found[LABELS], key=lambda label: (label["as_of"], label["confidence"] is not None)),
         doubts=doubts,

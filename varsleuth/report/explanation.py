@@ -71,6 +71,10 @@ def _overview(cases: list[Case]) -> list[str]:
     for case in cases:
         top = case.top
         marks = [narrative.basis(top), *["review"] * bool(case.to_review), *["doubted price"] * bool(case.doubts)]
+        cause = case.cause["cause"] if case.cause else None
+        verdict = narrative.verdict_name(top["verdict"])
+        if top["verdict"] == "model_issue" and cause in CAUSES:
+            verdict += f": {words(cause)}"
         body.append(
             [
                 case.portfolio,
@@ -78,7 +82,7 @@ def _overview(cases: list[Case]) -> list[str]:
                 amount(top["clean_pnl"]),
                 amount(top["var"]),
                 multiple(excess(top)),
-                f"{narrative.verdict_name(top['verdict'])} ({', '.join(filter(None, marks))})",
+                f"{verdict} ({', '.join(filter(None, marks))})",
             ]
         )
     return _table(["Portfolio", "Level", "Clean P&L", "VaR", "Loss/VaR", "Verdict"], "<>>>><", body)
@@ -115,7 +119,7 @@ def _evidence(case: Case) -> list[list[str]]:
         ),
     ]
     if case.unexplained_by_cause:
-        parts = sorted(case.unexplained_by_cause.items(), key=lambda part: part[1])
+        parts = case.unexplained_by_cause.items()
         tables.append(_table(["Cause", "Unexplained P&L"], "<>", [[CAUSES[name], amount(pnl)] for name, pnl in parts]))
     tables += [_components(case, measure) for measure in case.measures]
     if case.issues:

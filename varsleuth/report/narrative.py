@@ -4,6 +4,7 @@ from varsleuth.report.breaches import EXACT, Breach, excess, probability
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, Case
 from varsleuth.report.rows import Row
 from varsleuth.report.wording import (
+    amount,
     chance,
     count,
     level,
@@ -20,12 +21,12 @@ from varsleuth.report.wording import (
 NAMED = 3
 
 _CAUSES = {
-    "proxy_basis": "proxy basis: prices moved away from the proxies that stand for them in the model",
-    "nonlinearity": "nonlinearity: the move was too large for the model's approximation",
-    "omitted_factor": "a risk factor that the model omits",
-    "time_decay": "time decay, which the model leaves out",
-    "stale_data": "stale data: a price caught up with several days' moves at once",
-    "residual": "the part that no position accounts for, which is imported",
+    "proxy_basis": ("proxy basis", "prices moved away from their proxies in the model"),
+    "nonlinearity": ("nonlinearity", "the move was too large for the model's approximation"),
+    "omitted_factor": ("an omitted factor", "a price that the model holds still moved"),
+    "time_decay": ("time decay", "the model does not age positions"),
+    "stale_data": ("stale data", "a price caught up with several days' moves at once"),
+    "residual": ("the residual", "what no position accounts for, as it is imported"),
 }
 _MENDS = {
     "delta_gamma": "Under delta-gamma revaluation",
@@ -73,7 +74,7 @@ def basis(row: Row) -> str:
         return "by a person" if row["basis"] == "label" else "exact"
     if row["verdict"] is None:
         return ""
-    return chance(probability(row)) + ("" if row["final"] else ", provisional")
+    return f"{chance(probability(row))} sure" + ("" if row["final"] else ", provisional")
 
 
 def verdict(case: Case) -> str:
@@ -112,7 +113,7 @@ def _own_pnl(case: Case) -> str:
     start = f"the model's own P&L, {money(own, case.currency)},"
     if own < -case.top["var"]:
         return f"{start} broke the VaR too"
-    return f"{start} stayed within the VaR, and {money(-unexplained, case.currency)} of the loss is unexplained"
+    return f"{start} stayed within the VaR, which leaves {money(unexplained, case.currency)} unexplained"
 
 
 def other_levels(breach: Breach) -> str:
@@ -133,10 +134,12 @@ def cause(case: Case) -> str:
     if row is None:
         return ""
     if row["cause"] in _CAUSES:
+        name, meaning = _CAUSES[row["cause"]]
+        cost, part = (money(-(row[figure] or 0), case.currency) for figure in ("cause_pnl", "instrument_pnl"))
         where = ""
         if row["instrument"]:
-            where = f", and {row['instrument']} lost most by it ({money(row['instrument_pnl'], case.currency)})"
-        return f"The main cause is {_CAUSES[row['cause']]}. It cost {money(-row['cause_pnl'], case.currency)}{where}."
+            where = f", all in {row['instrument']}" if part == cost else f", led by {row['instrument']} with {part}"
+        return f"The main cause is {name} ({meaning}), which cost {cost}{where}."
     if not (moves := factor_moves(case)):
         return ""
     scope = "Outside the imported parts, the" if row["partial"] else "The"
@@ -217,7 +220,11 @@ def reason(case: Case) -> str:
     if row and not row["partial"] and (moves := factor_moves(case)):
         return ", ".join(move for move, _ in moves[:2])
     losers = case.losers(case.telling_measure)
-    return f"Largest loss in {losers[0][0]}" if losers else ""
+    if losers:
+        return f"Largest {'unexplained ' * (case.telling_measure == 'unexplained')}loss in {losers[0][0]}"
+    if case.estimate:
+        return f"Model's P&L about {amount(case.estimate['var_pnl'])}"
+    return "" if case.pnl["var_pnl"] is None else f"Model's own P&L {amount(case.pnl['var_pnl'])}"
 
 
 def headline(breaches: list[Breach], portfolios: int) -> tuple[str, str]:
@@ -229,7 +236,9 @@ def headline(breaches: list[Breach], portfolios: int) -> tuple[str, str]:
     parts = [count(verdicts.count(name), words(name)) for name in ("market_move", "model_issue") if name in verdicts]
     if None in verdicts:
         parts.append(f"{verdicts.count(None):,} with no verdict yet")
-    sentences = [f"{sentence_case(listing(parts))}."]
+    sentences = [f"{listing(parts)}."]
+    if len(set(verdicts)) == 1 and (name := verdicts[0]):
+        sentences = [f"It is a {words(name)}." if len(worst) == 1 else f"All are {words(name)}s."]
     if lower := len(breaches) - len(worst):
         sentences.append(f"{lower:,} more broke only a lower level.")
     if doubtful := sum(bool(breach.to_review) for breach in breaches):

@@ -9,8 +9,9 @@ Row = dict[str, Any]
 
 def rows(frame: pd.DataFrame) -> list[Row]:
     """A null is None, whatever the column's type."""
-    columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
-    return [dict(zip(frame.columns, values, strict=True)) for values in zip(*columns, strict=True)]
+    names, cells = frame.columns.tolist(), frame.to_numpy(dtype=object, copy=True)
+    cells[pd.isna(cells)] = None
+    return [dict(zip(names, values, strict=True)) for values in cells.tolist()]
 
 
 def grouped(frame: pd.DataFrame, *key: str) -> dict[Any, list[Row]]:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from varsleuth.report.cases import CAUSES, Case
+from varsleuth.report.cases import Case
 from varsleuth.report.charts.chart import (
     INK,
     MONEY,
     PALE,
     SERIES,
     SHARE,
+    SKY,
     SOFT,
     VERDICTS,
-    VERMILION,
     Chart,
     Spec,
     axis,
@@ -23,7 +23,7 @@ from varsleuth.report.charts.chart import (
     values,
 )
 from varsleuth.report.rows import Row
-from varsleuth.report.wording import count, iso, level, p_value
+from varsleuth.report.wording import count, level, p_value
 
 BINS = 40
 BARS = 8
@@ -62,7 +62,10 @@ def scenario_distribution(case: Case) -> Chart:
             for name, x, style in marks
         ),
     ]
-    layout = {"xaxis": axis(case.currency, showgrid=False, **MONEY), "yaxis": axis("Scenarios"), "bargap": 0.05}
+    ends = [float(edges[0]), float(edges[-1]), *(x for _, x, _ in marks)]
+    margin = 0.04 * (max(ends) - min(ends))
+    across = axis(case.currency, range=[min(ends) - margin, max(ends) + margin], showgrid=False, **MONEY)
+    layout = {"xaxis": across, "yaxis": axis("Scenarios"), "bargap": 0.05}
     note = f"The {count(len(case.scenarios), 'scenario')} that the model held on the evening before."
     return Chart("scenarios", "The day among its scenarios", note, traces, layout)
 
@@ -91,20 +94,8 @@ def forward_p_values(case: Case) -> Chart:
         "shapes": [guide(0, alpha, 1, alpha, xref="paper")],
         "bargap": 0.45,
     }
-    note = f"The day's move, ranked in each later vector. At or below {alpha:.10g} points to the market."
-    if absent == "pending":
-        note += f" Complete on {iso(case.p_values['forward_due'])}."
+    note = f"The day's move, ranked in each later vector. Up to {alpha:.10g} points to the market."
     return Chart("forward", "Forward p-values", note, [trace], layout)
-
-
-def causes(case: Case) -> Chart:
-    parts = sorted(case.unexplained_by_cause.items(), key=lambda part: part[1])
-    leading = case.cause["cause"] if case.cause else None
-    colours = [VERMILION if name == leading else PALE for name, _ in parts]
-    trace = bars("Unexplained P&L", [pnl for _, pnl in parts], colours)
-    layout = {"xaxis": axis(case.currency, **MONEY), "yaxis": names_axis([CAUSES[name] for name, _ in parts])}
-    note = "Clean P&L less the model's own. The parts add up exactly."
-    return Chart("causes", "Unexplained P&L by cause", note, [trace], layout | {"bargap": 0.35}, 70 + 30 * len(parts))
 
 
 def attribution(case: Case, fit: Row) -> list[Chart]:
@@ -120,10 +111,10 @@ def attribution(case: Case, fit: Row) -> list[Chart]:
     split = Chart(
         "split",
         "Variance explained, and the day's own split",
-        f"In the Lasso's order over {count(fit['days'], 'day')}. Each bar of variance is what it adds to those above.",
+        f"In the Lasso's order over {count(fit['days'], 'day')}. Each adds its variance to those above.",
         [
-            bars("Variance", variance, SOFT),
-            bars("P&L on the day", pnl, [INK if x < 0 else PALE for x in pnl], xaxis="x2"),
+            bars("Variance", variance, SKY),
+            bars("P&L on the day", pnl, [SOFT if x < 0 else PALE for x in pnl], xaxis="x2"),
         ],
         {
             "xaxis": axis("Variance explained", domain=[0, 0.38], nticks=4, rangemode="tozero", **SHARE),

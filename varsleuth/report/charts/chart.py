@@ -21,7 +21,7 @@ VERDICTS: dict[str | None, Spec] = {
     "model_issue": {"color": VERMILION, "symbol": "diamond"},
     None: {"color": SOFT, "symbol": "circle-open"},
 }
-MONEY = {"tickformat": ",.3~r", "hoverformat": ",.2f"}
+MONEY = {"exponentformat": "B", "minexponent": 2, "hoverformat": ",.2f"}
 SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
 DIGITS = 7
 LABEL_LENGTH = 28

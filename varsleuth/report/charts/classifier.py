@@ -7,7 +7,7 @@ from varsleuth.report.charts.chart import INK, SHARE, SOFT, VERDICTS, Chart, Spe
 from varsleuth.report.narrative import verdict_name
 from varsleuth.report.wording import iso, percent
 
-HEIGHT = 300
+HEIGHT = 340
 JUDGES = [name for name in CLASSIFIERS if name != "rule"]
 _UNIT = [-0.02, 1.02]
 _SHADES = [[0, "#f3f5f8"], [1, "#56b4e9"]]

@@ -45,6 +45,7 @@ def pnl_against_var(
         traces.append({"name": f"{level(confidence)} VaR", "mode": "lines", "y": values(-series), "line": style})
     for verdict, marker in VERDICTS.items():
         if marked := [breach.top for breach in breaches if breach.top["verdict"] == verdict]:
+            sizes = [9 if row["confidence"] >= main_level else 5 for row in marked]
             traces.append(
                 {
                     "name": verdict_name(verdict),
@@ -53,7 +54,7 @@ def pnl_against_var(
                     "y": values([row["clean_pnl"] for row in marked]),
                     "text": [level(row["confidence"]) for row in marked],
                     "hovertemplate": "at %{text}",
-                    "marker": {**marker, "size": [10 if row["confidence"] >= main_level else 6 for row in marked]},
+                    "marker": {**marker, "size": sizes, "opacity": 1, "line": {"width": 0 if verdict else 1.5}},
                 }
             )
     lower = f" Small marks broke only a level below {level(main_level)}." if min(var) < main_level else ""
@@ -105,7 +106,7 @@ def p_value_distribution(series: Mapping[str, FloatArray]) -> Chart:
         "shapes": [guide(0, 0, 1, 1)],
         "hovermode": "x unified",
     }
-    note = "A sound model follows the diagonal. Clean above forward at the left is loss that it does not see."
+    note = "A sound model follows the diagonal. Above it at the left, it understates losses."
     return Chart("cdf", "Cumulative distribution of p-values", note, traces, layout)
 
 

@@ -3,7 +3,7 @@
 (() => {
   const views = [...document.querySelectorAll(".view")];
   const baseTitle = document.title;
-  const axis = { gridcolor: "#eaeef2", linecolor: "#c5ced7", zerolinecolor: "#c5ced7", automargin: true, fixedrange: true, title: { standoff: 8 } };
+  const axis = { gridcolor: "#eaeef2", linecolor: "#c5ced7", zerolinecolor: "#c5ced7", automargin: true, fixedrange: true, ticklabelstandoff: 3, title: { standoff: 8, font: { size: 12 } } };
   const template = {
     layout: {
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#5a6876" },
