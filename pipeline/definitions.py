@@ -3,7 +3,7 @@
 import dagster as dg
 import pandas as pd
 
-from assets.graph import as_asset, book_resource
+from assets.graph import BookSession, as_asset, book_resource
 from assets.partitions import first_partition, trading_days
 from assets.stages import all_stages
 from pipeline.schedules import nightly_schedule
@@ -13,7 +13,8 @@ from varsleuth.book import Book
 JOB = "nightly"
 
 
-def definitions(book: Book, origin: pd.Timestamp | None = None) -> dg.Definitions:
+def definitions(book: Book, origin: pd.Timestamp | None = None, session: BookSession | None = None) -> dg.Definitions:
+    """Each run opens a session of its own, unless the command line hands one in."""
     partitions = trading_days(book, origin or first_partition(book))
     job = dg.define_asset_job(JOB, description="Every asset, from prices to the morning report.")
     return dg.Definitions(
@@ -21,7 +22,7 @@ def definitions(book: Book, origin: pd.Timestamp | None = None) -> dg.Definition
         jobs=[job],
         schedules=[nightly_schedule(book, job, partitions)],
         sensors=[failure_sensor(book)],
-        resources={"book": book_resource(book)},
+        resources={"book": session or book_resource(book)},
         executor=dg.in_process_executor,
     )
 

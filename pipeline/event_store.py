@@ -15,6 +15,7 @@ from typing import Any
 
 import dagster as dg
 import sqlalchemy
+from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationPlanned
 from dagster._core.event_api import EventHandlerFn
 from dagster._core.events import AssetMaterializationPlannedData, StepMaterializationData
 from dagster._core.loader import LoadingContext
@@ -47,6 +48,10 @@ def _entries(metadata: Metadata) -> list[dict[str, object]]:
     return entries
 
 
+def _with_data(event: dg.EventLogEntry, data: Any) -> dg.EventLogEntry:
+    return event._replace(dagster_event=event.get_dagster_event()._replace(event_specific_data=data))
+
+
 class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
     """All runs' events in one SQLite file, which must exist."""
 
@@ -60,12 +65,14 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
         return True
 
     def store_event(self, event: dg.EventLogEntry) -> None:
-        planned = event.dagster_event and event.dagster_event.event_specific_data
-        if not isinstance(planned, AssetMaterializationPlannedData) or planned.partitions_subset is None:
+        data = event.dagster_event and event.dagster_event.event_specific_data
+        if isinstance(data, AssetCheckEvaluationPlanned):
+            # Each check covers its run's whole range. Dagster would plan it for every day, and never mark those done.
+            super().store_event(_with_data(event, AssetCheckEvaluationPlanned(data.asset_key, data.check_name)))
+        elif not isinstance(data, AssetMaterializationPlannedData) or data.partitions_subset is None:
             super().store_event(event)
-        elif keys := list(planned.partitions_subset.get_partition_keys()):
-            one = AssetMaterializationPlannedData(planned.asset_key, partition=keys[-1])
-            last = event._replace(dagster_event=event.get_dagster_event()._replace(event_specific_data=one))
+        elif keys := list(data.partitions_subset.get_partition_keys()):
+            last = _with_data(event, AssetMaterializationPlannedData(data.asset_key, partition=keys[-1]))
             with self._connect() as connection:
                 self._store_batch(connection, last, {key: {} for key in keys})
 

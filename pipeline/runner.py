@@ -3,6 +3,7 @@
 import time
 import uuid
 
+import dagster as dg
 import pandas as pd
 
 from assets.graph import BookSession
@@ -33,20 +34,25 @@ def run_job(
 ) -> Session:
     """The session opens first, so that bad input is refused, and the days are known, before Dagster starts."""
     with open_session(book, run_id, since, until, progress=progress) as session, open_instance(book) as instance:
-        job = definitions(book, session.plan.origin).resolve_job_def(JOB)
-        result = job.execute_in_process(
-            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-            instance=instance,
-            run_id=run_id,
-            raise_on_error=False,
-            tags=range_tags(session.run.first, session.run.last),
-            resources={"book": BookSession(book.path, session)},
-        )
+        execute(session, instance)
+    return session
+
+
+def execute(session: Session, instance: dg.DagsterInstance) -> None:
+    """Run the job over an open session's days, and raise what stopped it."""
+    run = session.run
+    job = definitions(run.book, run.origin, BookSession(run.book.path, session)).resolve_job_def(JOB)
+    result = job.execute_in_process(
+        run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+        instance=instance,
+        run_id=run.run_id,
+        raise_on_error=False,
+        tags=range_tags(run.first, run.last),
+    )
     if session.error:
         raise session.error
     if not result.success:
         causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
         state = "The warehouse was published." if session.published else "The warehouse is as it was."
         cause = next((cause.to_string() for cause in causes if cause), "It was interrupted.")
-        raise RunFailed(f"Run {run_id} failed. {state}\n{cause}")
-    return session
+        raise RunFailed(f"Run {run.run_id} failed. {state}\n{cause}")
