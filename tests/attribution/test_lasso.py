@@ -87,14 +87,16 @@ def test_exact_ties_are_optimal_and_rounding_noise_cannot_flip_them():
         assert_allclose(shaken.coefficients, found.coefficients, atol=1e-9)
 
 
-def test_nearly_collinear_components_of_very_different_sizes():
-    for seed in range(60):
-        rng = np.random.default_rng(seed)
-        shared = rng.normal(size=(80, 3)) @ rng.normal(size=(3, 20))
-        components = (shared + 10.0 ** -(seed % 4) * rng.normal(size=(80, 20))) * 10 ** rng.uniform(0, 6, 20)
-        found = attribute(components)
-        assert_optimal(components, components.sum(axis=1), found)
-        assert found.variance_explained.sum() == pytest.approx(1, abs=1e-8)
+@pytest.mark.parametrize("own_share", [1e-3, 1e-4, 1e-5, 1e-7])
+@pytest.mark.parametrize("orders_of_size", [0, 6])
+def test_nearly_collinear_components_such_as_names_on_one_proxy(own_share, orders_of_size):
+    rng = np.random.default_rng(0)
+    for days in [8, 30, 80] * 4:
+        shared = rng.normal(size=(days, 2)) @ rng.normal(size=(2, 24))
+        components = (shared + own_share * rng.normal(size=(days, 24))) * 10 ** rng.uniform(0, orders_of_size, 24)
+        total, found = components.sum(axis=1), attribute(components)
+        assert_optimal(components, total, found)
+        assert_allclose(found.variance_explained, naive.variance_scores(components, total, found.order), atol=1e-8)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e12])

@@ -1,41 +1,53 @@
 """Exact Lasso paths, followed knot by knot for many regressions at once."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from varsleuth.arrays import FloatArray, IntArray
-from varsleuth.attribution.sweep import COLLINEAR, Correlations, Sweeps
+from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.attribution.least_squares import NOISE, Fits
 
 TIE = 1e-9
 """Penalties within this share of each other are one knot, and the first column acts first."""
-NOISE = 1e-12
-"""A correlation with the residual, or a standardised coefficient, below this is rounding error."""
-STEPS_A_COLUMN = 50
-"""Paths take one to three steps a column. Only a cycle made of rounding errors could reach this many."""
+FLOOR = 1e-13
+"""A penalty below this share of the first is 0: further down, the knots would be made of rounding error."""
 
 
-def follow_paths(
-    correlations: Correlations, target: FloatArray, costs: FloatArray
-) -> tuple[FloatArray, FloatArray, IntArray]:
-    """The knots of β(λ) = argmin ½ β'Cβ − target'β + λ Σ costs_j |β_j|, as λ falls from where β = 0 to 0.
+@dataclass(frozen=True)
+class Paths:
+    """A batch of paths in standardised units. Beyond a path's own knots, all is 0."""
 
-    `target` and `costs` are (batch, width); a column of cost 0 is left out. Returns the penalties (batch, knots), the
-    coefficients (batch, knots, width), and how many of the knots each regression has.
+    penalties: FloatArray
+    """(batch, knots)."""
+    coefficients: FloatArray
+    """(batch, knots, width)."""
+    knots: IntArray
+    ended: BoolArray
+    """Whether each path reached a penalty of 0."""
 
-    Between knots, fitted − λ × slope gives the coefficients of the columns in the fit, and the other columns'
-    covariances with the residual. The next knot is the largest λ at which a coefficient reaches 0, or a covariance
-    reaches ±λ × cost (Osborne, Presnell and Turlach's homotopy, which is LARS with its Lasso step).
+    def ranking(self) -> tuple[IntArray, IntArray]:
+        """The columns in the order in which they are first used, and the knot at which each is: 0 if it never is."""
+        first = (self.coefficients != 0).argmax(axis=1)
+        order = np.argsort(np.where(first > 0, first, self.penalties.shape[1]), axis=1, kind="stable")
+        order = order[:, : np.count_nonzero(first, axis=1).max()]
+        return order, np.take_along_axis(first, order, axis=1)
+
+
+def follow_paths(fits: Fits, costs: FloatArray, steps: int) -> Paths:
+    """The knots of β(λ) = argmin ½ ‖y − Xβ‖² + λ Σ costs_j |β_j|, as λ falls to 0 from where β = 0, in at most `steps`.
+
+    `fits` has no column in it yet, and `costs` is (batch, width). The next knot is the largest λ at which a coefficient
+    reaches 0, or a column's covariance with the residual reaches ±λ × cost. That is LARS with its Lasso step.
     """
-    batch, width = target.shape
+    batch, width = costs.shape
     rows = np.arange(batch)
-    sweeps = Sweeps(correlations, costs > 0, np.stack([target, np.zeros_like(target)]))
-    fitted, slope = sweeps.sides
     signs = np.zeros((batch, width))
     penalty = np.full(batch, np.inf)
     penalties, coefficients = np.zeros((batch, 16)), np.zeros((batch, 16, width))
     knots = np.zeros(batch, dtype=np.intp)
 
-    for _ in range(STEPS_A_COLUMN * width):
-        events = np.minimum(_events(fitted, slope, signs, costs, sweeps.diagonal), penalty[:, None])
+    for _ in range(steps):
+        events = np.minimum(_events(fits, signs, costs), penalty[:, None])
         largest = events.max(axis=1)
         column = (events >= largest[:, None] * (1 - TIE)).argmax(axis=1)
 
@@ -43,35 +55,46 @@ def follow_paths(
         if knots.max() == penalties.shape[1]:
             penalties = np.concatenate([penalties, np.zeros_like(penalties)], axis=1)
             coefficients = np.concatenate([coefficients, np.zeros_like(coefficients)], axis=1)
-        penalty[moved] = penalties[moved, knots[moved]] = largest[moved]
-        values = fitted[moved] - largest[moved, None] * slope[moved]
+        floor = FLOOR * penalties[moved, 0] * (largest[moved] > 0)
+        values = fits.fitted[moved] - np.maximum(largest[moved], floor)[:, None] * fits.slope[moved]
         coefficients[moved, knots[moved]] = np.where(values * signs[moved] > NOISE, values, 0)
+        penalty[moved] = penalties[moved, knots[moved]] = largest[moved] * (largest[moved] > floor)
         knots[moved] += 1
-        if not largest.any():
-            return penalties, coefficients, knots
+        if not penalty.any():
+            break
 
-        old_sign = signs[rows, column]
-        leaves = (largest > 0) & (old_sign != 0)
-        enters = (largest > 0) & (old_sign == 0)
-        new_sign = np.where(enters, np.sign(fitted[rows, column]), np.where(leaves, 0, old_sign))
+        sign = signs[rows, column]
+        enters, leaves = (penalty > 0) & (sign == 0), (penalty > 0) & (sign != 0)
+        sign = np.where(enters, np.sign(fits.fitted[rows, column]), sign)
+        signs[rows, column] = sign * ~leaves
         coefficients[leaves, knots[leaves] - 1, column[leaves]] = 0
-        slope[rows, column] += enters * new_sign * costs[rows, column]
-        sweeps.sweep(column, enters - leaves.astype(float))
-        slope[rows, column] -= leaves * old_sign * costs[rows, column]
-        signs[rows, column] = new_sign
-    raise ArithmeticError(f"a Lasso path over {width} components did not end within {STEPS_A_COLUMN * width} steps")
+        fits.move(column, enters - leaves.astype(float), sign * costs[rows, column])
+    return Paths(penalties[:, : knots.max()], coefficients[:, : knots.max()], knots, penalty == 0)
 
 
-def _events(
-    fitted: FloatArray, slope: FloatArray, signs: FloatArray, costs: FloatArray, diagonal: FloatArray
-) -> FloatArray:
+def _events(fits: Fits, signs: FloatArray, costs: FloatArray) -> FloatArray:
     """The penalty at which each column would enter or leave the fit; 0 if it never would.
 
     Only a column that is on the wrong side at λ = 0 crosses on the way there, so one that has just entered or left
     needs no special care.
     """
-    size = np.abs(fitted)
-    acts = ((diagonal > COLLINEAR) & (size > NOISE)) | (fitted * signs < NOISE * np.minimum(diagonal, 0) * signs**2)
-    speed = np.sign(fitted) * slope + costs * (signs == 0)
+    acts = fits.useful() | (fits.fitted * signs < -NOISE)
+    speed = np.sign(fits.fitted) * fits.slope + costs * (signs == 0)
     # A speed at or below 0 means that rounding has already carried the column across: it acts at once.
-    return acts * size / np.maximum(speed, 1e-200)
+    return acts * np.abs(fits.fitted) / np.maximum(speed, 1e-200)
+
+
+def is_optimal(paths: Paths, covariances: FloatArray, costs: FloatArray) -> BoolArray:
+    """Whether each path ended, and meets the Lasso's optimality conditions at every knot.
+
+    `covariances`, (batch, knots, width), are the columns' with the residual. None may exceed penalty × cost, and that
+    of a column in use equals it, with its coefficient's sign.
+    """
+    bounds = paths.penalties[:, :, None] * costs[:, None]
+    misses = np.where(
+        paths.coefficients == 0,
+        np.abs(covariances) - bounds,
+        np.abs(covariances - np.copysign(bounds, paths.coefficients)),
+    )
+    beyond = np.arange(misses.shape[1]) >= paths.knots[:, None]
+    return paths.ended & (beyond | (misses.max(axis=2) <= NOISE)).all(axis=1)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varsleuth.arrays import FloatArray, IntArray
-from varsleuth.attribution.homotopy import follow_paths
-from varsleuth.attribution.sweep import Correlations, stepwise_gains
+from varsleuth.attribution.homotopy import Paths, follow_paths, is_optimal
+from varsleuth.attribution.least_squares import Rotations, Sweeps, stepwise_gains
 
 FLAT = 1e-9
 """A series is constant if its standard deviation is below this share of the largest P&L in the regression."""
@@ -62,8 +62,8 @@ class Regression:
     varying: IntArray
     columns: FloatArray
     """(varying, days): centred, of length 1."""
-    target: FloatArray
-    """(varying,): correlations with the total."""
+    total: FloatArray
+    """(days,): centred, of length 1."""
     lengths: FloatArray
     total_length: float
 
@@ -76,7 +76,7 @@ class Regression:
         lengths, total_length = np.sqrt(np.vecdot(centred, centred)), float(total @ total) ** 0.5
         varying = np.flatnonzero((lengths > least) & (total_length > least))
         columns = centred[varying] / lengths[varying, None]
-        return cls(len(series), varying, columns, columns @ total / (total_length or 1), lengths[varying], total_length)
+        return cls(len(series), varying, columns, total / (total_length or 1), lengths[varying], total_length)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -104,33 +104,49 @@ def attribute_each(regressions: Iterable[Regression]) -> Iterator[tuple[int, Att
 
 
 def _solve(batch: Sequence[Regression]) -> Iterator[Attribution]:
+    """Solve all the fast way, check each path, and solve again with care those that nearly collinear columns spoilt."""
     width, days = batch[0].shape
     values = np.zeros((len(batch), width, days or width))
     target, costs = np.zeros((2, len(batch), width))
     for row, regression in enumerate(batch):
         count, columns = len(regression.varying), regression.columns
         values[row, :count, : days or count] = columns if days else columns @ columns.T
-        target[row, :count] = regression.target
+        target[row, :count] = columns @ regression.total
         costs[row, :count] = 1 / regression.lengths
-    correlations = Correlations(values, are_columns=days > 0)
-    penalties, coefficients, knots = follow_paths(correlations, target, costs)
 
-    nonzero = coefficients != 0
-    used = nonzero.any(axis=1)
-    first_knot = np.where(used, nonzero.argmax(axis=1), penalties.shape[1])
-    counts = used.sum(axis=1)
-    order = np.argsort(first_knot, axis=1, kind="stable")[:, : counts.max()]
-    gains = stepwise_gains(correlations, used, target, order)
-
+    paths = follow_paths(Sweeps(values, days > 0, costs > 0, target), costs, steps=4 * min(width, days or width) + 8)
+    explained = paths.coefficients @ values @ values.mT if days else paths.coefficients @ values
+    sound = is_optimal(paths, target[:, None] - explained, costs)
+    order, first_knots = paths.ranking()
+    gains = stepwise_gains(Sweeps(values, days > 0, costs > 0, target), order)
     for row, regression in enumerate(batch):
-        count, ranked = counts[row], order[row, : counts[row]]
-        leading = regression.varying[ranked]
-        unused = np.ones(regression.components, dtype=bool)
-        unused[leading] = False
-        path_penalties = penalties[row, : knots[row]] * (regression.total_length / regression.columns.shape[1])
-        explained, vanishing = np.zeros((2, regression.components))
-        explained[:count] = gains[row, :count]
-        vanishing[:count] = path_penalties[first_knot[row, ranked] - 1]
-        path = np.zeros((regression.components, knots[row]))
-        path[:count] = (coefficients[row, : knots[row], ranked].T * (regression.total_length * costs[row, ranked])).T
-        yield Attribution(np.concatenate([leading, unused.nonzero()[0]]), explained, vanishing, path_penalties, path)
+        if sound[row]:
+            yield _in_own_units(regression, paths, row, order[row], first_knots[row], gains[row])
+        else:
+            yield _solve_with_care(regression)
+
+
+def _solve_with_care(regression: Regression) -> Attribution:
+    steps = 100 * len(regression.varying)
+    paths = follow_paths(Rotations(regression.columns, regression.total), 1 / regression.lengths[None], steps)
+    if not paths.ended[0]:
+        raise ArithmeticError(f"a Lasso path over {regression.components} components did not end in {steps} steps")
+    order, first_knots = paths.ranking()
+    gains = stepwise_gains(Rotations(regression.columns, regression.total), order)
+    return _in_own_units(regression, paths, 0, order[0], first_knots[0], gains[0])
+
+
+def _in_own_units(
+    regression: Regression, paths: Paths, row: int, order: IntArray, first_knots: IntArray, gains: FloatArray
+) -> Attribution:
+    used, knots = np.count_nonzero(first_knots), paths.knots[row]
+    ranked = order[:used]
+    leading = regression.varying[ranked]
+    unused = np.ones(regression.components, dtype=bool)
+    unused[leading] = False
+    penalties = paths.penalties[row, :knots] * (regression.total_length / len(regression.total))
+    explained, vanishing = np.zeros((2, regression.components))
+    explained[:used], vanishing[:used] = gains[:used], penalties[first_knots[:used] - 1]
+    path = np.zeros((regression.components, knots))
+    path[:used] = paths.coefficients[row, :knots, ranked] * (regression.total_length / regression.lengths[ranked, None])
+    return Attribution(np.concatenate([leading, unused.nonzero()[0]]), explained, vanishing, penalties, path)
