@@ -68,7 +68,8 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
         data = event.dagster_event and event.dagster_event.event_specific_data
         if isinstance(data, AssetCheckEvaluationPlanned):
             # Each check covers its run's whole range. Dagster would plan it for every day, and never mark those done.
-            super().store_event(_with_data(event, AssetCheckEvaluationPlanned(data.asset_key, data.check_name)))
+            once = AssetCheckEvaluationPlanned(asset_key=data.asset_key, check_name=data.check_name)
+            super().store_event(_with_data(event, once))
         elif not isinstance(data, AssetMaterializationPlannedData) or data.partitions_subset is None:
             super().store_event(event)
         elif keys := list(data.partitions_subset.get_partition_keys()):
