@@ -9,6 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pipeline.commands.formats import (
+    ColumnOption,
+    DateOrderOption,
+    DecimalOption,
+    DelimiterOption,
+    EncodingOption,
+    SheetOption,
+    TimezoneOption,
+    format_options,
+    naming_options,
+)
 from pipeline.commands.options import ISO_DATE, BookOption
 from varsleuth.errors import BadInput, place
 
@@ -39,15 +50,13 @@ def read(
     kind: Annotated[Kind, typer.Argument(metavar="KIND", help="prices, positions, vectors, pnl or labels.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or Parquet file.")],
     book: BookOption = None,
-    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="What 01/02/03 means.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1252.")] = None,
-    delimiter: Annotated[str | None, typer.Option(metavar=",|;|tab", help="What separates cells.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=HEADER", help="The file's header for a column. Repeatable.")
-    ] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone that dates a time stamp.")] = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    delimiter: DelimiterOption = None,
+    sheet: SheetOption = None,
+    column: ColumnOption = None,
+    timezone: TimezoneOption = None,
     duplicates: Annotated[
         str | None, typer.Option(metavar="refuse|sum|last", help="What to do with rows that share their key.")
     ] = None,
@@ -66,25 +75,25 @@ def read(
     from varsleuth import inputs
     from varsleuth.inputs.doubts import doubt_prices
 
-    flags = {
-        "date_order": date_order,
-        "decimal": decimal,
-        "encoding": encoding,
-        "delimiter": "\t" if delimiter in ("tab", "\\t") else delimiter,
-        "sheet": sheet,
-        "columns": _columns(column) if column else None,
-        "timezone": timezone,
-        "duplicates": duplicates,
-        "factor": factor,
-        "portfolio": portfolio,
-        "date": date.date() if date else None,
-    }
-    name, formats = _formats(book, file, {key: value for key, value in flags.items() if value is not None})
+    name, settings = _in_book(book, file)
+    formats = format_options(
+        settings,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        delimiter=delimiter,
+        sheet=sheet,
+        column=column,
+        timezone=timezone,
+        duplicates=duplicates,
+        factor=factor,
+        portfolio=portfolio,
+        date=date.date() if date else None,
+    )
     try:
         reading = getattr(inputs, f"read_{kind}")(file, formats, name)
     except BadInput as error:
-        hint = "With `varsleuth read`, a setting is also an option, such as --date-order dmy: see --help."
-        raise BadInput(*error.problems, *([hint] if "[formats." in str(error) else [])) from None
+        raise BadInput(*(naming_options(problem, also_setting=True) for problem in error.problems)) from None
 
     frame = reading.frame
     issues = reading.issues
@@ -98,31 +107,18 @@ def read(
     _print_csv(frame.drop(columns=["line", *absent]))
 
 
-def _columns(pairs: list[str]) -> dict[str, str]:
-    if not all("=" in pair for pair in pairs):
-        raise BadInput('--column needs a column and a header, such as --column "close=Fixing".')
-    return {column.strip(): header for column, _, header in (pair.partition("=") for pair in pairs)}
-
-
-def _formats(folder: Path | None, file: Path, flags: dict[str, object]) -> "tuple[str, FormatSettings]":
-    """What to call the file, and its settings: those of the book, if there is one, under the options."""
-    from pydantic import ValidationError
-
+def _in_book(folder: Path | None, file: Path) -> "tuple[str, FormatSettings | None]":
+    """What to call the file, and the book's settings for it, if there is a book."""
     from varsleuth.book import Book
-    from varsleuth.book.settings.formats import FormatSettings, format_for
+    from varsleuth.book.settings.formats import format_for
 
-    name, settings = str(file), FormatSettings()
-    if folder or (Path(os.environ.get("VARSLEUTH_BOOK") or "data") / "varsleuth.toml").is_file():
-        book = Book.open(folder)
-        # Its folder is resolved, but not the file: a link in a book goes by its own name.
-        within = file.parent.resolve() / file.name
-        name = within.relative_to(book.path).as_posix() if within.is_relative_to(book.path) else name
-        settings = format_for(book.settings.formats, name)
-    try:
-        return name, FormatSettings.model_validate(settings.model_dump() | flags)
-    except ValidationError as error:
-        options = [(str(problem["loc"][0]).replace("_", "-"), problem["msg"]) for problem in error.errors()]
-        raise BadInput(*(f"--{option}: {why.removeprefix('Value error, ')}." for option, why in options)) from None
+    if not folder and not (Path(os.environ.get("VARSLEUTH_BOOK") or "data") / "varsleuth.toml").is_file():
+        return str(file), None
+    book = Book.open(folder)
+    # Its folder is resolved, but not the file: a link in a book goes by its own name.
+    within = file.parent.resolve() / file.name
+    name = within.relative_to(book.path).as_posix() if within.is_relative_to(book.path) else str(file)
+    return name, format_for(book.settings.formats, name)
 
 
 def _print_issues(name: str, issues: "pd.DataFrame") -> None:

@@ -38,6 +38,7 @@ _TIME = re.compile(
     r"(?:(Z|UTC|GMT)?\s*(?:([-+])(\d\d?):?(\d\d)?)?|[A-Z]{2,4})$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_COMPACT = re.compile(r"\d{8}", re.ASCII)
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d+))?", re.ASCII)
 _TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -76,7 +77,9 @@ def written_date(text: str) -> Written | None:
     else:
         clock = _TIME.search(text)
         try:
-            days, moment = _from_words(text[: clock.start()] if clock else text), _moment(clock)
+            day = text[: clock.start()] if clock else text
+            days = _from_number(day, "")[0] if _COMPACT.fullmatch(day) else _from_words(day)
+            moment = _moment(clock)
         except ValueError:  # such as 25:61
             return None
     return Written(days, moment) if any(days) else None
@@ -84,7 +87,7 @@ def written_date(text: str) -> Written | None:
 
 def is_date(text: str) -> bool:
     """Whether a cell is a date that could not as well be a price or a quantity."""
-    return written_date(text) is not None and (len(text) == 8 and text.isdigit() or not _NUMBER.fullmatch(text))
+    return written_date(text) is not None and bool(_COMPACT.fullmatch(text) or not _NUMBER.fullmatch(text))
 
 
 def possible_orders(cells: Sequence[Written]) -> list[DateOrder]:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from varsleuth.inputs.numbers import is_unit
+
 # Each list runs from the surest name to the least sure, which decides between two columns that both fit.
 _DATE = """date, dates, trade date, business date, valuation date, pricing date, price date, position date, pnl date,
     observation date, as of, as of date, cob, cob date, close of business, report date, reporting date, effective date,
@@ -42,6 +44,9 @@ _NAMES = {
         max""",
     "low": "low, px low, low price, tief, tagestief, bas, plus bas, minimo, minima, laag, najnizszy, min",
     "volume": "volume, vol, px volume, volumen, wolumen, umsatz, stucke",
+    "change": "change, chg, pct change, percent change, change percent, return, veranderung, var, variation, variacion",
+    "dividends": "dividends, dividend, capital gains, repaired, open interest, openint, per",
+    "side": "side, long short, l s, direction, buy sell",
     "quantity": """quantity, qty, shares, shares held, number of shares, units, position, net position, holding,
         contracts, nominal, nominale, shares par, par value, menge, anzahl, stuck, stuckzahl, bestand, quantite,
         cantidad, quantita, quantidade, aantal, ilosc, liczba, antal, количество""",
@@ -59,8 +64,7 @@ _NAMES = {
     "currency": "currency, ccy, wahrung, devise, moneda, divisa, valuta, moeda, waluta",
 }
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\W*$")
-# `Close (USD)` is the close, but `Close (adjusted)` and `P&L (thousands)` are not what their first word says.
-_UNIT = re.compile(r"(in )?([A-Z]{3}|GBp|[$€£¥])|[dmyDMYjJtT]+([-./][dmyDMYjJtTaA]+)+")
+_DATE_FORM = re.compile(r"[dmyjta]+([-./][dmyjta]+)+", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
@@ -70,9 +74,13 @@ def folded(header: str) -> str:
     return "".join(filter(str.isalnum, letters))
 
 
+@lru_cache(maxsize=4096)
 def _keys(header: str) -> list[str]:
     bracket = _BRACKETED.search(header[:200])
-    bare = header[: bracket.start()] if bracket and _UNIT.fullmatch(bracket[1]) else header
+    bare = header
+    # `Close (USD)` is the close, but `Close (adjusted)` and `P&L (thousands)` are not what their first word says.
+    if bracket and (is_unit(bracket[1].upper().removeprefix("IN ")) or _DATE_FORM.fullmatch(bracket[1])):
+        bare = header[: bracket.start()]
     spelt_out = bare.lower().replace("ue", "u").replace("ae", "a").replace("oe", "o")
     return [folded(header), folded(bare), folded(spelt_out)]
 

@@ -14,7 +14,7 @@ from varsleuth.errors import did_you_mean
 from varsleuth.inputs.dates import is_date, written_date
 from varsleuth.inputs.files import open_grids
 from varsleuth.inputs.grid import Body, Cells, Grid, Row
-from varsleuth.inputs.headers import folded, rank
+from varsleuth.inputs.headers import folded, is_known, rank
 from varsleuth.inputs.numbers import holds_numbers
 from varsleuth.inputs.reading import Source, quoted
 
@@ -59,20 +59,24 @@ def choose_grid(source: Source, fit: Callable[[Grid], int]) -> Grid:
 def match_columns(source: Source, headers: Sequence[str], columns: Sequence[Column]) -> dict[str, int]:
     """The position of each column that the headers name. A header serves one column; the surest name wins."""
     candidates = []
+    # Rows of data are tried as headers too, and most of their cells are numbers.
+    words = [(position, header) for position, header in enumerate(headers) if header and not header[-1].isdigit()]
     for order, column in enumerate(columns):
-        given = source.formats.columns.get(column.name)
-        for position, header in enumerate(headers):
-            if given is not None:
-                sureness = -1 if header and folded(header) == folded(given) else None
-            else:
-                sureness = rank(header, column.name, column.aliases) if header else None
-            if sureness is not None:
-                candidates.append((sureness, order, position))
+        if (given := source.formats.columns.get(column.name)) is not None:
+            ranks = [(at, -1 if cell and folded(cell) == folded(given) else None) for at, cell in enumerate(headers)]
+        else:
+            own = [(at, cell) for at, cell in enumerate(headers) if cell] if _has_digits(column) else words
+            ranks = [(at, rank(cell, column.name, column.aliases)) for at, cell in own]
+        candidates += [(sureness, order, position) for position, sureness in ranks if sureness is not None]
     found: dict[str, int] = {}
     for _, order, position in sorted(candidates):
         if position not in found.values():
             found.setdefault(columns[order].name, position)
     return found
+
+
+def _has_digits(column: Column) -> bool:
+    return any(name[-1].isdigit() for name in (column.name, *column.aliases))
 
 
 def find_header(source: Source, grid: Grid, columns: Sequence[Column]) -> tuple[int, int]:
@@ -101,13 +105,9 @@ def check_header(source: Source, header: Row, columns: Sequence[Column], found: 
             )
     for name in source.formats.columns:
         # One pattern may cover files of several kinds, so only a near miss is taken for a slip.
-        if name not in known and (nearest := did_you_mean(name, known)) and not _is_another_column(name):
+        if name not in known and not is_known(name) and (nearest := did_you_mean(name, known)):
             source.refuse(f"the setting `columns` names {quoted(name)}, which this kind of file lacks.{nearest}")
     source.raise_problems()
-
-
-def _is_another_column(name: str) -> bool:
-    return name in {"date", "as_of", "scenario_date", "pnl", "clean_pnl", "var_pnl", "close", "quantity", "note"}
 
 
 def skip_titles(source: Source, titles: Sequence[Row]) -> None:
@@ -130,8 +130,13 @@ def data_rows(source: Source, body: Body, header: Row, kinds: Mapping[int, Kind]
             keep[position] = False
             source.note("skipped", f"Not a row of the table: {quoted(' '.join(row.filled))}.", row.line)
 
-    last = np.flatnonzero(keep)[-_FOOTER_ROWS:]
-    footer = _footer(body.rows(last), kinds)
+    kept = np.flatnonzero(keep)
+    if len(kept) > 1 and _gives_units(units := body.rows(kept[:1])[0], kinds):
+        keep[kept[0]], kept = False, kept[1:]
+        source.note("skipped", f"Under the header: {quoted(' '.join(units.filled))}.", units.line)
+    last = kept[-_FOOTER_ROWS:]
+    # Most tables have no footer, and the last row alone shows that.
+    footer = _footer(body.rows(last[-1:]), kinds) and _footer(body.rows(last), kinds)
     if footer:
         keep[last[-len(footer) :]] = False
         more = f" and {len(footer) - 1} more" if len(footer) > 1 else ""
@@ -162,6 +167,13 @@ def _holds_data(row: Row, kinds: Mapping[int, Kind], first: int) -> bool:
     if re.match(r"#[A-Z/0]{2,}[!?]?$|#+$", row.at(first)):
         return len(row.filled) > 1
     return kinds.get(first) != "date" and len(row.filled) > 1 and all(row.at(position) for position in kinds)
+
+
+def _gives_units(row: Row, kinds: Mapping[int, Kind]) -> bool:
+    """A second header row, such as `yyyy-mm-dd, , USD`. It has no digit, and no name unless dates are due."""
+    named = any(kind == "text" and any(map(str.isalnum, row.at(at))) for at, kind in kinds.items())
+    dated = "date" in kinds.values()
+    return (dated or not named) and not any(letter.isdigit() for cell in row.cells for letter in cell)
 
 
 def _footer(rows: list[Row], kinds: Mapping[int, Kind]) -> list[Row]:

@@ -9,7 +9,7 @@ import pandas as pd
 from varsleuth.arrays import BoolArray, DateArray, FloatArray, IntArray
 
 WINDOW = 20
-_USUAL_WITHOUT_HISTORY = 0.01
+_USUAL_WITHOUT_HISTORY = 0.03
 # A yield of 0.02 that goes to 0.04 has doubled, and has also moved by two ticks.
 _TICK = 0.01
 _FEW_TICKS = 30
@@ -78,15 +78,15 @@ class Moves:
     def usual(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """The third largest of the `WINDOW` moves before each row, as a log ratio and as a difference.
 
-        That is about 1.5 standard deviations, and one earlier spike with its reversal does not raise it. With fewer
-        than three moves to go by, it is 1% of the price.
+        That is about 1.5 standard deviations, and one earlier spike with its reversal does not raise it. With too
+        few moves to go by, it is at least 3% of the price.
         """
         lags = np.arange(1, WINDOW + 1)
         known = lags < self.age[rows, None]
         earlier = np.where(known, rows[:, None] - lags, 0)
         sizes = (self.size[earlier], np.abs(self.after[earlier] - self.before[earlier]))
         ratio, difference = (np.partition(np.where(known, size, 0), -3, axis=1)[:, -3] for size in sizes)
-        young = self.age[rows] <= 3
+        young = (self.age[rows] <= WINDOW // 2) & (ratio < _USUAL_WITHOUT_HISTORY) | (ratio == 0)
         ratio[young] = _USUAL_WITHOUT_HISTORY
         difference[young] = _USUAL_WITHOUT_HISTORY * np.abs(self.before[rows[young]])
         ticks = np.stack([self.before[rows], self.after[rows]]) / _TICK

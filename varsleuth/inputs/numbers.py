@@ -45,6 +45,11 @@ def matching(text: pa.Array, pattern: str) -> BoolArray:
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
 
 
+def is_unit(text: str) -> bool:
+    """A currency's code or sign, or a placeholder such as `-`."""
+    return text.strip("()[]") in _CODES.split("|") or not any(letter.isalnum() or letter == "%" for letter in text)
+
+
 def decimal_votes(cells: Cells) -> dict[str, int]:
     """For each mark, how many cells are a number only if it is the decimal one."""
     if not cells.is_text:

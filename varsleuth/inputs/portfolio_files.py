@@ -23,6 +23,7 @@ _POSITIONS = (
     _PORTFOLIO,
     Column("instrument", "text"),
     Column("quantity", "number"),
+    Column("side", "text", required=False),
 )
 _VECTORS = (_AS_OF, _PORTFOLIO, Column("scenario_date", "date"), Column("pnl", "number", blank=True))
 _PNL = (
@@ -40,6 +41,7 @@ _LABELS = (
     Column("note", "text", required=False),
     Column("as_of", "date", required=False),
 )
+_SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1}
 _VERDICTS = {"marketmove": "market_move", "modelissue": "model_issue"}
 
 
@@ -58,8 +60,27 @@ def read_positions(path: str | Path, formats: FormatSettings | None = None, name
         frame["date"] = date_of_file(source, grid.head[:at], header, "date")
     fill_portfolio(source, frame, header, found)
     check_names(source, frame, "instrument")
+    sides = frame.pop("side").array
+    if "side" in found:
+        _apply_sides(source, frame, sides)
     key = ["date", "portfolio", "instrument"]
     return source.reading(one_row_a_key(source, frame, key, ["quantity"], twins_are_copies=False))
+
+
+def _apply_sides(source: Source, frame: pd.DataFrame, sides: pd.Categorical) -> None:
+    """A short position is negative whether or not its quantity is written so."""
+    sign = np.array([*(_SIDES.get(folded(side), np.nan) for side in sides.categories), 0])[sides.codes]
+    quantity = frame["quantity"].to_numpy()
+    unclear = np.flatnonzero((np.isnan(sign) & (quantity != 0)) | ((sign > 0) & (quantity < 0)))
+    messages = (
+        (
+            frame["line"].iloc[row],
+            f"is {quoted(sides[row])} of {quantity[row]:g} long or short? Give a signed quantity.",
+        )
+        for row in unclear
+    )
+    source.refuse_each(messages, len(unclear), "side")
+    frame["quantity"] = np.where((sign < 0) & (quantity > 0), -quantity, quantity)
 
 
 def read_vectors(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from varsleuth.inputs.dates import is_date, written_date
 from varsleuth.inputs.grid import Grid, Row
-from varsleuth.inputs.headers import folded, is_known, names, rank
+from varsleuth.inputs.headers import folded, is_known, names
 from varsleuth.inputs.layout import Column, check_header, match_columns
+from varsleuth.inputs.numbers import is_unit
 from varsleuth.inputs.reading import Source, quoted
 
 DATE = Column("date", "date")
@@ -17,6 +18,7 @@ _COLUMNS = (
     *(Column(name, "number", required=False) for name in (*FIELDS, "open", "volume")),
 )
 _QUOTE_FIELDS = (*FIELDS, "open", "volume")
+_ALSO_FACTORS = {"value", "rate", "level", "mid", "nav", "last", "slot", "wert", "valor", "cena"}
 _BLOOMBERG_KEY = re.compile(r".+ (Equity|Index|Curncy|Comdty|Govt|Corp)", re.IGNORECASE)
 
 
@@ -85,9 +87,10 @@ def price_layout(source: Source, grid: Grid) -> PriceLayout:
     below, date = start
     above = grid.head[:below]
     block = above[-3:]
-    fields = next((row for row in reversed(block) if _names_closes(source, row, date, block)), None)
+    sample = grid.head[min(below, len(grid.head) - 1)]
+    fields = next((row for row in reversed(block) if _names_closes(source, row, date, block, sample)), None)
     if fields is None:
-        return _wide(source, above, date)
+        return _wide(source, above, date, sample)
     positions = match_columns(source, fields.cells, _COLUMNS) | {"date": date}
     positions = {column: at for column, at in positions.items() if column == "date" or at != date}
     tickers = None if "factor" in positions else _ticker_row(fields, block, date, positions)
@@ -100,16 +103,23 @@ def price_layout(source: Source, grid: Grid) -> PriceLayout:
     return PriceLayout(fields, below - 1, titles, [Series(factor, positions)], unused=unused)
 
 
-def _names_closes(source: Source, row: Row, date: int, block: list[Row]) -> bool:
+def _names_closes(source: Source, row: Row, date: int, block: list[Row], sample: Row) -> bool:
     cells = [cell for position, cell in enumerate(row.cells) if cell and position != date]
     found = match_columns(source, cells, _COLUMNS[1:])
     closes = [cells[found[column]] for column in ("close", "adjusted_close") if column in found]
     if not closes or (row is not block[-1] and not _belongs_to_header(row, date, block)):
         return False
-    # Among other tickers, NAV and LAST are tickers too.
-    tickers = len(found) < 3 and "factor" not in found and not all(map(is_known, cells))
-    unsure = all(cell.isupper() and cell.isalpha() and len(cell) <= 5 and rank(cell, "close") for cell in closes)
-    return not (tickers and unsure) or "close" in source.formats.columns
+    # Among other columns of numbers, NAV and Value are factors too.
+    others = any(
+        cell and not is_known(cell) and not _is_word(sample.at(at)) for at, cell in enumerate(row.cells) if at != date
+    )
+    long = "factor" in found and _is_word(sample.at(row.cells.index(cells[found["factor"]])))
+    unsure = all(folded(cell) in _ALSO_FACTORS for cell in closes) and len(found) < 4
+    return not (others and unsure and not long) or "close" in source.formats.columns
+
+
+def _is_word(cell: str) -> bool:
+    return bool(re.match(r"[\^\w]*[^\W\d]", cell)) and not re.match(r"(?i)(null|nan?|n/a)$|[A-Z]{3} ?[\d.,]+$", cell)
 
 
 def _belongs_to_header(row: Row, date: int, block: list[Row]) -> bool:
@@ -130,7 +140,8 @@ def _ticker_row(fields: Row, block: list[Row], date: int, positions: dict[str, i
     for row in reversed(block):
         others = [cell for position, cell in enumerate(row.cells) if cell and position != date]
         labelled = names(row.at(date), "factor") and bool(others)
-        if row is fields or (_is_field_row(row, date) and not labelled) or any(map(is_date, row.filled)):
+        units = all(is_unit(cell) for cell in others) and not several and not _BLOOMBERG_KEY.fullmatch(row.at(date))
+        if row is fields or ((_is_field_row(row, date) or units) and not labelled) or any(map(is_date, row.filled)):
             continue
         if labelled or any(_BLOOMBERG_KEY.fullmatch(cell) for cell in row.filled) or (others and several):
             return row
@@ -173,14 +184,14 @@ def _stated_factor(titles: list[Row]) -> str | None:
     return next((row.filled[1] for row in titles if len(row.filled) == 2 and names(row.filled[0], "factor")), None)
 
 
-def _wide(source: Source, above: list[Row], date: int) -> PriceLayout:
+def _wide(source: Source, above: list[Row], date: int, sample: Row) -> PriceLayout:
     """A column a factor, named in the row of the date's header; or in the last row, if that one names nothing else."""
     named = [row for row in above if len(row.filled) > bool(row.at(date))]
     if not named:
         raise source.stop("there is no column beside the dates. Is the delimiter , ; | or a tab?", above[-1].line)
     header = next((row for row in reversed(named[-3:]) if names(row.at(date), "date")), named[-1])
     found = match_columns(source, header.cells, _COLUMNS)
-    long = "factor" in found and found["factor"] != date and not header.at(found["factor"]).isupper()
+    long = "factor" in found and found["factor"] != date and _is_word(sample.at(found["factor"]))
     if long or "close" in source.formats.columns or len(found.keys() & {"open", "high", "low", "volume"}) >= 3:
         check_header(source, header, [Column("close", "number")], {})
     series = []

@@ -50,7 +50,7 @@ def one_price_a_day(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.Da
     """One file's rows, sorted, with the last of those that share a key; and an issue for each of the others."""
     frame, repeats = sort_by(frame, ["date", "factor"])
     if not repeats.any():
-        return frame, pd.DataFrame()
+        return frame, issue_frame()
     rows = np.flatnonzero(repeats)
     differ = _differ(frame, rows)
     details = [

@@ -1,10 +1,12 @@
 """Reads a prices file: long, wide, or one instrument's quotes as a vendor exports them."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from varsleuth.arrays import DateArray
 from varsleuth.book.settings.formats import FormatSettings
@@ -54,6 +56,11 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
     source.raise_problems()
     frame = _without_missing(source, frame, every_row=len(every_series) == 1)
     frame, duplicates = one_price_a_day(frame, source.name)
+    conflicts = duplicates[duplicates["kind"] == "conflicting_duplicate"]
+    if every_series[0].factor is not None and len(conflicts) > max(2, len(frame) / 2):
+        advice = source.setting('columns = { factor = "its header", close = "its header" }')
+        cause = "most dates have several prices, and no column is known to name their factors. Keep one row a day."
+        raise source.stop(f"{cause} Or: {advice}", conflicts["line"].min())
     source.issues.append(duplicates)
     return source.reading(frame[[*PRICE_COLUMNS, "line"]])
 
@@ -62,11 +69,6 @@ def _numeric_series(table: Table, layout: PriceLayout, days: dict[int, DateArray
     """The columns of a wide file without those that hold only words, such as the weekday."""
     source = table.source
     wordy = [series for series in layout.series if _only_words(table.body.columns[series.positions["close"]])]
-    for series in wordy:
-        own = days[series.positions["date"]]
-        if len(np.unique(own)) < 0.9 * len(own):
-            advice = source.setting(f'columns = {{ factor = {quoted(series.factor)}, close = "its header" }}')
-            raise source.stop(f"dates repeat, but no column is known to name factors or closes. {advice}")
     if len(wordy) == len(layout.series):
         return layout.series
     note_unused(source, layout.header, [series.positions["close"] for series in wordy])
@@ -78,14 +80,14 @@ def _numeric_series(table: Table, layout: PriceLayout, days: dict[int, DateArray
 
 
 def _only_words(cells: Cells) -> bool:
-    """No cell is a number, and at least one is a word without any leading digit or a date."""
-    if cells.take(np.arange(min(1, len(cells.values)))).values.type in ("double", "float", "int64"):
-        return False
-    first = cells.take(np.arange(min(1, len(cells.values)))).text()
-    if matching(first, r"^-?\d+(\.\d+)?$").any() or holds_numbers(cells).any():
+    """No cell is a number, not even one with a unit, and some cell is more than a mark for missing."""
+    if not cells.is_text:
+        return pa.types.is_temporal(cells.values.type)
+    if not len(cells.values) or re.fullmatch(r"[-\d.,]+", cells.values[0].as_py() or ""):
         return False
     text = cells.text()
-    return not matching(text, MISSING).all() and not matching(text, r"^\W*[\d.,]+\s*[%\pL]{1,3}$").any()
+    with_unit = matching(text, r"^\W*\d[\d.,]*\s*[%A-Za-z]{0,3}$")
+    return not (holds_numbers(cells).any() or with_unit.any() or matching(text, MISSING).all())
 
 
 def _renamed(source: Source, every_series: list[Series], factor: str) -> list[Series]:
