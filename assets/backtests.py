@@ -13,7 +13,7 @@ from assets.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.ranking import LOSSES, rank_methods
-from varsleuth.backtests.record import Record, daily_tests, periodic_tests
+from varsleuth.backtests.record import Record, Tested, daily_tests, periodic_tests
 from varsleuth.backtests.result import AMBER, RED, WORDS, Codes, decide
 from varsleuth.backtests.sample import Sample, groups
 from varsleuth.book.settings import Settings
@@ -152,14 +152,14 @@ def _store_periodic(run: Run, piece: Piece) -> None:
     for level, confidence in enumerate(record.confidences):
         windows = record.windows(level, series, ends, settings.window)
         keys = pd.DataFrame(piece.keys(series, days, confidence))
-        tests = [
-            keys.assign(test=name, **test._asdict(), result=_words(decide(test.p_value, settings.significance)))
-            for name, test in periodic_tests(windows, scenarios, settings.significance).items()
-        ]
-        rows = pd.concat(tests)
-        run.warehouse.append(
-            PERIODIC_BACKTESTS, rows.assign(statistic=rows["statistic"].replace([np.inf, -np.inf], np.nan))
+        tests = periodic_tests(windows, scenarios, settings.significance)
+        stacked = Tested(*map(np.concatenate, zip(*tests.values(), strict=True)))
+        rows = pd.concat([keys] * len(tests), ignore_index=True).assign(
+            test=pd.Categorical.from_codes(np.repeat(np.arange(len(tests)), len(keys)), list(tests)),
+            **stacked._replace(statistic=np.where(np.isinf(stacked.statistic), np.nan, stacked.statistic))._asdict(),
+            result=_words(decide(stacked.p_value, settings.significance)),
         )
+        run.warehouse.append(PERIODIC_BACKTESTS, rows)
         _store_ranking(run, keys, windows, contest)
 
 

@@ -7,10 +7,13 @@ from assets.book import prices
 from assets.pnl import pnl
 from assets.run import Run
 from assets.stage import Figures, daily_asset, looking_back
+from varsleuth.arrays import FloatArray
 from varsleuth.backtests.diagnostics import diagnose
 from varsleuth.backtests.profit import performance_of
 from varsleuth.warehouse.forecasts import Span, read_pnl_grid
 from varsleuth.warehouse.tables.backtests import DIAGNOSTICS, PERFORMANCE
+
+_WINDOWS_A_TASK = 200
 
 
 @daily_asset(
@@ -23,34 +26,46 @@ def performance(run: Run) -> Figures:
 
     Also whether the clean P&L is normal, uncorrelated, of steady variance and stationary, as simple VaR methods assume.
     """
-    settings, nodes = run.settings.backtests, list(run.inputs.tree.nodes)
-    ends = run.calendar.period_ends(run.days, settings.every)
-    if ends.empty:
+    if run.calendar.period_ends(run.days, run.settings.backtests.every).empty:
         return None
-    returns, totals = _market_returns(run), {}
-    for number, day in enumerate(ends):
-        stop = run.calendar.days.get_loc(day) + 1
-        span = Span(run.calendar.days, max(stop - settings.window, 0), stop)
-        days, clean = run.calendar.days[span.start : stop], read_pnl_grid(run.warehouse, span, nodes)[0]
-        alive = {node: row for node, row in zip(nodes, clean, strict=True) if not np.isnan(row[-1])}
-        if not alive:
-            continue
-        market = returns[days].to_numpy(float)
-        table = pd.DataFrame(
-            vars(performance_of(days.to_numpy(), row, market, settings.capital.get(node), settings.risk_free_rate))
-            for node, row in alive.items()
-        ).astype(float)
-        run.warehouse.append(PERFORMANCE, table.assign(as_of=day, portfolio=list(alive)))
-        found = run.map(diagnose, ((row, settings.significance) for row in alive.values()))
-        rows = pd.DataFrame(
-            vars(result) | {"as_of": day, "portfolio": node}
-            for node, results in zip(alive, found, strict=True)
-            for result in results
-        )
-        run.warehouse.append(DIAGNOSTICS, rows[DIAGNOSTICS.names].astype({"statistic": float, "p_value": float}))
-        totals[day] = table["net_profit"][["/" not in node for node in alive]].sum()
-        run.advance((number + 1) / len(ends))
-    return pd.DataFrame({"net_profit": totals}) if totals else None
+    returns = _market_returns(run).to_numpy(float)
+    tables = [table for days in run.blocks() if (table := _store(run, days, returns)) is not None]
+    if not tables:
+        return None
+    rows = pd.concat(tables)
+    return rows[~rows["portfolio"].str.contains("/")].groupby("as_of")[["net_profit"]].sum()
+
+
+def _store(run: Run, days: pd.DatetimeIndex, returns: FloatArray) -> pd.DataFrame | None:
+    """Append the rows of the period ends among `days`, for the portfolios that have a P&L on them."""
+    settings, nodes, calendar = run.settings.backtests, np.array(run.inputs.tree.nodes), run.calendar.days
+    stops = calendar.get_indexer(run.calendar.period_ends(days, settings.every)) + 1
+    if not len(stops):
+        return None
+    span = Span(calendar, stops[0] - settings.window, stops[-1])
+    clean = read_pnl_grid(run.warehouse, span, nodes.tolist())[0]
+    ends, rows = np.nonzero(~np.isnan(clean[:, stops - 1 - span.start].T))
+    if not len(rows):
+        return None
+    places = stops[ends, None] + np.arange(-settings.window, 0)
+    windows, dates = clean[rows[:, None], places - span.start], calendar.to_numpy()
+    keys = pd.DataFrame({"as_of": calendar[places[:, -1]], "portfolio": nodes[rows]})
+
+    pieces = np.array_split(np.arange(len(keys)), -(-len(keys) // _WINDOWS_A_TASK))
+    found = run.map(diagnose, ((windows[piece], settings.significance) for piece in pieces))
+    results = pd.concat(
+        pd.DataFrame(map(vars, test), piece) for piece, tests in zip(pieces, found, strict=True) for test in tests
+    )
+    results = results.astype({"statistic": float, "p_value": float}).join(keys)
+    run.warehouse.append(DIAGNOSTICS, results[DIAGNOSTICS.names])
+
+    figures = pd.DataFrame(
+        vars(performance_of(dates[at], window, returns[at], settings.capital.get(node), settings.risk_free_rate))
+        for window, at, node in zip(windows, places, nodes[rows], strict=True)
+    )
+    table = keys.join(figures.astype(float))
+    run.warehouse.append(PERFORMANCE, table)
+    return table
 
 
 def _market_returns(run: Run) -> pd.Series:

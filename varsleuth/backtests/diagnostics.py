@@ -24,7 +24,7 @@ from varsleuth.backtests.result import (
     figure,
     rejects,
 )
-from varsleuth.backtests.sample import series
+from varsleuth.backtests.sample import groups, series
 
 _LJUNG_BOX_LAGS = 35
 _LEVENE_GROUPS = 5
@@ -32,27 +32,17 @@ _LEVENE_GROUPS = 5
 
 def shapiro_wilk(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
     """Is it normal? Beyond 5,000 days the p-value is only approximate."""
-    from scipy.stats import shapiro
-
-    return _diagnose("shapiro_wilk", pnl, significance, shapiro)
+    return _of_one("shapiro_wilk", pnl, significance)
 
 
 def ljung_box(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
     """Is it free of autocorrelation, over 35 lags or a fifth of the days, whichever is less?"""
-    from statsmodels.tsa.stattools import acf, q_stat
-
-    def test(values: FloatArray) -> tuple[float, float]:
-        statistics, p_values = q_stat(acf(values, nlags=min(_LJUNG_BOX_LAGS, len(values) // 5))[1:], len(values))
-        return statistics[-1], p_values[-1]
-
-    return _diagnose("ljung_box", pnl, significance, test)
+    return _of_one("ljung_box", pnl, significance)
 
 
 def levene(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
     """Is its variance the same in five consecutive spells, each centred on its median?"""
-    from scipy import stats
-
-    return _diagnose("levene", pnl, significance, lambda values: stats.levene(*np.array_split(values, _LEVENE_GROUPS)))
+    return _of_one("levene", pnl, significance)
 
 
 def adf(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
@@ -60,17 +50,64 @@ def adf(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
 
     Its null is a unit root, so here a small p-value passes.
     """
+    return _of_one("adf", pnl, significance)
+
+
+def diagnose(windows: FloatArray, significance: float) -> list[list[Result]]:
+    """For each of the four tests, its result on each row of (series, days)."""
+    return [_of_many(name, windows, significance) for name in _TESTS]
+
+
+def _of_one(name: str, pnl: ArrayLike, significance: float) -> Result:
+    return _of_many(name, np.array(series(pnl=pnl)), significance)[0]
+
+
+def _of_many(name: str, windows: FloatArray, significance: float) -> list[Result]:
+    known = ~np.isnan(windows)
+    lengths, figures = np.count_nonzero(known, axis=1), np.full((2, len(windows)), np.nan)
+    for days, rows in groups(lengths):
+        if days < LEAST_DAYS:
+            continue
+        values = windows[rows][known[rows]].reshape(-1, days)
+        if (varies := np.ptp(values, axis=1) > 1e-12 * np.abs(values).max(axis=1)).any():
+            # A series that barely moves makes the libraries warn. What comes of it is reported as undefined.
+            with warnings.catch_warnings(action="ignore"):
+                figures[:, rows[varies]] = _TESTS[name](values[varies] / values[varies].std(axis=1, keepdims=True))
+    figures[:, ~np.isfinite(figures).all(axis=0)] = np.nan
+    cases = [lengths < LEAST_DAYS, np.isnan(figures[1]), rejects(figures[1], significance) == (name == "adf")]
+    return [
+        Result(name, int(days), figure(statistic), figure(p_value), WORDS[code])
+        for days, statistic, p_value, code in zip(
+            lengths, *figures, np.select(cases, [TOO_FEW_DAYS, UNDEFINED, PASS], FAIL), strict=True
+        )
+    ]
+
+
+def _shapiro_wilk(windows: FloatArray) -> ArrayLike:
+    from scipy import stats
+
+    return stats.shapiro(windows, axis=1)
+
+
+def _ljung_box(windows: FloatArray) -> ArrayLike:
+    from statsmodels.tsa.stattools import acf, q_stat
+
+    days = windows.shape[1]
+    by_lag = [q_stat(acf(values, nlags=min(_LJUNG_BOX_LAGS, days // 5), fft=False)[1:], days) for values in windows]
+    return np.array(by_lag)[:, :, -1].T
+
+
+def _levene(windows: FloatArray) -> ArrayLike:
+    from scipy import stats
+
+    return stats.levene(*np.array_split(windows, _LEVENE_GROUPS, axis=1), axis=1)
+
+
+def _adf(windows: FloatArray) -> ArrayLike:
     from statsmodels.tsa.stattools import adfuller
 
-    def test(values: FloatArray) -> tuple[float, float]:
-        statistic, p_value, *_ = adfuller(values, maxlag=_lags_by_aic(values), autolag=None)
-        return statistic, p_value
-
-    return _diagnose("adf", pnl, significance, test, rejection_passes=True)
-
-
-def diagnose(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> list[Result]:
-    return [test(pnl, significance) for test in (shapiro_wilk, ljung_box, levene, adf)]
+    found = [adfuller(values, maxlag=_lags_by_aic(values), autolag=None, result_object=True) for values in windows]
+    return [[test.statistic for test in found], [test.pvalue for test in found]]
 
 
 def _lags_by_aic(values: FloatArray) -> int:
@@ -82,23 +119,10 @@ def _lags_by_aic(values: FloatArray) -> int:
     return int(np.argmin(len(changes) * np.log(unexplained) + 2 * np.arange(len(unexplained))))
 
 
-def _diagnose(
-    name: str,
-    pnl: ArrayLike,
-    significance: float,
-    test: Callable[[FloatArray], tuple[float, float]],
-    rejection_passes: bool = False,
-) -> Result:
-    (values,) = series(pnl=pnl)
-    values = values[~np.isnan(values)]
-    if len(values) < LEAST_DAYS:
-        return Result(name, len(values), None, None, WORDS[TOO_FEW_DAYS])
-    statistic = p_value = None
-    if np.ptp(values) > 1e-12 * np.abs(values).max():
-        # A series that barely moves makes the libraries warn. What comes of it is reported as undefined.
-        with warnings.catch_warnings(action="ignore"):
-            statistic, p_value = map(figure, test(values / values.std()))
-    if statistic is None or p_value is None:
-        return Result(name, len(values), None, None, WORDS[UNDEFINED])
-    passed = rejects(p_value, significance) == rejection_passes
-    return Result(name, len(values), statistic, p_value, WORDS[PASS if passed else FAIL])
+_TESTS: dict[str, Callable[[FloatArray], ArrayLike]] = {
+    "shapiro_wilk": _shapiro_wilk,
+    "ljung_box": _ljung_box,
+    "levene": _levene,
+    "adf": _adf,
+}
+"""Each takes (series, days) without NaN, and gives the statistics and the p-values."""

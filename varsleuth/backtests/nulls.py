@@ -45,6 +45,11 @@ def draws_for(*keys: object) -> np.random.Generator:
     return seeded(0, "null", *keys)
 
 
+def paths_of(days: int) -> int:
+    """How many whole histories to simulate: `PATHS` up to 2,500 days, then fewer, down to 499."""
+    return max(499, min(PATHS, 5_000_000 // days - 1))
+
+
 def batches(cells_a_path: int, paths: int = PATHS) -> Iterator[int]:
     """Numbers of paths that add up to `paths`, each few enough for memory."""
     size = max(1, _CELLS // max(cells_a_path, 1))

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from varsleuth.arrays import BoolArray, FloatArray
 from varsleuth.backtests.kind import Kind, Outcome
-from varsleuth.backtests.nulls import Null, batches, draws_for
+from varsleuth.backtests.nulls import Null, batches, draws_for, paths_of
 from varsleuth.backtests.result import SIGNIFICANCE, Result
 from varsleuth.backtests.sample import Sample, alpha_of, one_sample
 from varsleuth.measures.forecast import tail_probability
@@ -73,9 +73,8 @@ def _products(hits: BoolArray, var: np.ndarray) -> FloatArray:
 @lru_cache(maxsize=1024)
 def _null(days: int, confidence: float, scenarios: int) -> Null:
     length = -(-days // _PATH_STEP) * _PATH_STEP
-    pieces = (
-        _correct_model(paths, length, confidence, scenarios, piece) for piece, paths in enumerate(batches(length))
-    )
+    sizes = batches(length, paths_of(length))
+    pieces = (_correct_model(paths, length, confidence, scenarios, piece) for piece, paths in enumerate(sizes))
     alpha = alpha_of(confidence)
     return Null.simulated(np.concatenate([_statistics(hits[:, :days], var[:, :days], alpha) for hits, var in pieces]))
 

@@ -18,8 +18,11 @@ from varsleuth.backtests.result import SIGNIFICANCE, Result
 from varsleuth.backtests.sample import Sample, alpha_of, groups, one_sample
 from varsleuth.backtests.tails import DEGREES, correct_tail, tail_shapes
 
-OfDepths = Callable[[FloatArray], FloatArray]
-"""A statistic of loss / ES on the exception days, (series, exceptions), that is negative when ES is too low."""
+Statistic = Callable[[FloatArray, FloatArray, int], FloatArray]
+"""From the mean and the variance of the residuals (ES − loss) / ES, and their number. Negative if ES is too low."""
+
+_RUN = 32
+"""Residuals are simulated so many at a time, so that the null distributions of all small counts share their draws."""
 
 
 def acerbi_szekely_z1(
@@ -61,31 +64,45 @@ def mcneil_frey(
     return MCNEIL_FREY.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
 
 
-def _mean_residual(depths: FloatArray) -> FloatArray:
-    return 1 - depths.mean(axis=1)
+def _mean(mean: FloatArray, variance: FloatArray, count: int) -> FloatArray:
+    return mean
 
 
-def _t_ratio(depths: FloatArray) -> FloatArray:
-    mean, error = _mean_residual(depths), depths.std(axis=1, ddof=1) / np.sqrt(depths.shape[1])
+def _t_ratio(mean: FloatArray, variance: FloatArray, count: int) -> FloatArray:
+    error = np.sqrt(variance / (count - 1))
     unbounded = np.where(np.abs(mean) > 1e-12, np.copysign(np.inf, mean), 0.0)
     return np.divide(mean, error, out=unbounded, where=error > 1e-12)
 
 
-def _given_the_count(statistic: OfDepths, sample: Sample) -> Outcome:
+def _given_the_count(statistic: Statistic, sample: Sample) -> Outcome:
+    rows, columns = np.nonzero(sample.hits)
+    residuals = 1 + sample.pnl[rows, columns] / sample.es[rows, columns]
+    mean = np.bincount(rows, residuals) / sample.exceptions
+    variance = np.bincount(rows, (residuals - mean[rows]) ** 2) / sample.exceptions
     statistics, p_values = np.empty((2, len(sample.pnl)))
-    depths = -sample.pnl / sample.es
-    for key, rows in groups(sample.exceptions * len(DEGREES) + tail_shapes(sample)):
+    for key, alike in groups(sample.exceptions * len(DEGREES) + tail_shapes(sample)):
         count, shape = divmod(key, len(DEGREES))
-        statistics[rows] = statistic(depths[rows][sample.hits[rows]].reshape(-1, count))
+        statistics[alike] = statistic(mean[alike], variance[alike], count)
         null = _count_null(statistic, count, shape, sample.confidence, sample.scarce_scenarios)
-        p_values[rows] = null.p_values(-statistics[rows])
+        p_values[alike] = null.p_values(-statistics[alike])
     return statistics, p_values
 
 
-@lru_cache(maxsize=2048)
-def _count_null(statistic: OfDepths, count: int, shape: int, confidence: float, scenarios: int) -> Null:
-    tail, draws = correct_tail(shape, confidence, scenarios), draws_for("depths", count, shape, confidence, scenarios)
-    return Null.simulated(-np.concatenate([statistic(tail.draw(draws, (paths, count))) for paths in batches(count)]))
+@lru_cache(maxsize=256)
+def _count_null(statistic: Statistic, count: int, shape: int, confidence: float, scenarios: int) -> Null:
+    sums = np.zeros((2, PATHS))
+    for start in range(0, count, _RUN):
+        sums += _running_sums(start, shape, confidence, scenarios)[:, min(count - start, _RUN) - 1]
+    mean, square = sums / count
+    return Null.simulated(-statistic(mean, np.maximum(square - mean**2, 0), count))
+
+
+@lru_cache(maxsize=32)
+def _running_sums(start: int, shape: int, confidence: float, scenarios: int) -> FloatArray:
+    """Of a correct model's next residuals and of their squares: (2, residuals, paths)."""
+    draws = draws_for("residuals", start, shape, confidence, scenarios)
+    residuals = 1 - correct_tail(shape, confidence, scenarios).draw(draws, (_RUN, PATHS))
+    return np.stack([residuals, residuals**2]).cumsum(axis=1)
 
 
 def _z2(sample: Sample) -> Outcome:
@@ -112,7 +129,7 @@ Z1 = Kind(
     "acerbi_szekely_z1",
     "Acerbi-Székely Z1",
     "es",
-    lambda sample: _given_the_count(_mean_residual, sample),
+    lambda sample: _given_the_count(_mean, sample),
     passed="There is no clear sign that losses on exception days are larger than ES foretold",
     failed="Losses on exception days are larger than ES foretold",
     least_exceptions=1,

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.backtests.coverage import kupiec_ratio
 from varsleuth.backtests.kind import Kind, Outcome
-from varsleuth.backtests.nulls import PATHS, Null, batches, draws_for
+from varsleuth.backtests.nulls import Null, batches, draws_for, paths_of
 from varsleuth.backtests.result import SIGNIFICANCE, Result
 from varsleuth.backtests.sample import Sample, groups, one_sample
 
 _SHAPES = (0.001, 10.0)
 """The Weibull shapes searched. Evenly spaced exceptions have no best shape, so the search needs an end."""
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 6
 
 
 def first_failure(pnl: ArrayLike, var: ArrayLike, confidence: float, significance: float = SIGNIFICANCE) -> Result:
@@ -53,31 +53,39 @@ def _duration(sample: Sample) -> Outcome:
 
 def _weibull_ratio(places: IntArray, days: int) -> FloatArray:
     """The ratio for exceptions on the ascending `places` (series, exceptions), with the Weibull scale profiled out."""
-    opening = np.where(places[:, :1] > 0, places[:, :1] + 1, 0)
-    waits = np.hstack([opening, np.diff(places, axis=1), days - 1 - places[:, -1:]])
-    logs, present = np.log(np.maximum(waits, 1)), waits > 0
-    logs -= logs[:, 1:-1].mean(axis=1, keepdims=True)
-    shape = np.ones(len(places))
+    places = np.ascontiguousarray(places.T)  # sums across long rows are faster than along short ones
+    waits = np.vstack([np.where(places[0] > 0, places[0] + 1, 0), np.diff(places, axis=0), days - 1 - places[-1]])
+    logs = np.log(np.maximum(waits, 1))
+    logs -= logs[1:-1].mean(axis=0)
+
+    def powers(shape: FloatArray) -> FloatArray:
+        raised = np.exp(shape * logs)
+        raised[0] *= waits[0] > 0
+        raised[-1] *= waits[-1] > 0
+        return raised
+
+    shape = np.ones(waits.shape[1])
+    memoryless = powers(shape).sum(axis=0)
     for _ in range(_NEWTON_STEPS):
-        weights = np.exp(shape[:, None] * logs) * present
-        total, weighted = weights.sum(axis=1), weights * logs
-        mean = weighted.sum(axis=1) / total
-        variance = np.vecdot(weighted, logs) / total - mean**2
+        weights = powers(shape)
+        total = weights.sum(axis=0)
+        weights *= logs
+        mean = weights.sum(axis=0) / total
+        variance = np.einsum("ws,ws->s", weights, logs) / total - mean**2
         step = (1 - shape * mean) / np.maximum(shape * mean + shape**2 * variance, 1e-9)
         shape = np.clip(shape * np.exp(np.clip(step, -1, 1)), *_SHAPES)
-    memoryless, best = (np.vecdot(np.exp(power * logs), present) for power in (1.0, shape[:, None]))
-    return np.maximum(2 * (places.shape[1] - 1) * np.log(shape * memoryless / best), 0.0)
+    return np.maximum(2 * (len(places) - 1) * np.log(shape * memoryless / powers(shape).sum(axis=0)), 0.0)
 
 
 @lru_cache(maxsize=1024)
 def _duration_null(days: int, count: int) -> Null:
-    pieces = np.split(_shuffled_days(days)[:, :count], np.cumsum(list(batches(count)))[:-1])
-    return Null.simulated(np.concatenate([_weibull_ratio(np.sort(piece).astype(np.intp), days) for piece in pieces]))
+    pieces = np.split(_shuffled_days(days)[:, :count], np.cumsum(list(batches(count, paths_of(days))))[:-1])
+    return Null.simulated(np.concatenate([_weibull_ratio(np.sort(piece.astype(np.intp)), days) for piece in pieces]))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)
 def _shuffled_days(days: int) -> np.ndarray:
-    order = np.tile(np.arange(days, dtype=np.min_scalar_type(days)), (PATHS, 1))
+    order = np.tile(np.arange(days, dtype=np.min_scalar_type(days)), (paths_of(days), 1))
     return draws_for("shuffle", days).permuted(order, axis=1, out=order)
 
 

@@ -1,5 +1,7 @@
 """All the backtests that apply to one series."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,7 +33,9 @@ def backtest(
     """
     sample = one_sample(confidence, pnl, var, es, p_values, scenarios)
     if sample.days == 0:
-        return backtest([np.nan], [np.nan], confidence, significance=significance)
+        optional = {"es": es, "p_values": p_values, "var_pnl": var_pnl}
+        blank: dict[str, Any] = {name: [np.nan] for name, values in optional.items() if values is not None}
+        return backtest([np.nan], [np.nan], confidence, significance=significance, **blank)
     _, actual, model = series(pnl=pnl, actual_pnl=actual_pnl, var_pnl=var_pnl)
     due, unknown = np.logical_or.accumulate(~np.isnan(sample.var), axis=1), np.full(sample.pnl.shape, np.nan)
     levels = sample.var[None], sample.es[None]
@@ -50,7 +54,7 @@ def backtest(
     return {result.test: result for result in results}
 
 
-def _daily_results(row: dict, confidence: float) -> list[Result]:
+def _daily_results(row: dict[str, Any], confidence: float) -> list[Result]:
     days, count = row["traffic_light_days"], row["traffic_light_exceptions"]
     results: list[Result] = [
         TrafficLight(
