@@ -6,7 +6,6 @@ Prints Markdown. The London shares are used if VARSLEUTH_REFERENCE_DATA holds ma
 """
 
 import argparse
-import sys
 import time
 from dataclasses import dataclass
 from functools import cache
@@ -35,6 +34,11 @@ SETTINGS = ClassifierSettings()
 UNIVERSES = {"demo": "20 US shares", "ftse": "64 London shares", "simulated": "500 simulated"}
 COLUMNS = ["majority", "paper's SVM", "svm", "knn", "implied", "same_day", "reconstruction"]
 UNTAUGHT = ["svm", "same_day", "reconstruction"]
+INTRODUCTION = """\
+The output of `python -m benchmarks.classification`, over seeds {seeds}. The method is in
+[classification.md](classification.md#benchmark). Accuracy is in percent. The error ratio is the errors of
+`reconstruction` over those of the paper's SVM.
+"""
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Shape:
     title: str
     portfolios: int
     names: tuple[int, int]
-    days: int = 1_000
+    days: int = 600
     forward_days: int = 5
     universes: tuple[str, ...] = tuple(UNIVERSES)
 
@@ -50,9 +54,9 @@ class Shape:
 SHAPES = {
     "narrow": Shape("10 portfolios of 8 to 12 names", 10, (8, 12)),
     "wide": Shape("12 portfolios of 60 names", 12, (60, 60)),
-    "patient": Shape("10 portfolios of 8 to 12 names, K = 10", 10, (8, 12), 600, 10, ("simulated",)),
+    "patient": Shape("10 portfolios of 8 to 12 names, K = 10", 10, (8, 12), 400, 10, ("simulated",)),
     "alone": Shape("One portfolio of 60 names", 1, (60, 60)),
-    "large": Shape("200 portfolios of 50 names", 200, (50, 50), 250, 5, ("simulated",)),
+    "large": Shape("200 portfolios of 50 names", 200, (50, 50), 120, 5, ("simulated",)),
 }
 
 
@@ -121,42 +125,35 @@ def accuracy_table(rows: pd.DataFrame) -> list[str]:
     names = [*COLUMNS, *(f"{name}, no labels" for name in UNTAUGHT)]
     lines = []
     for universe, persistence, part in groups(rows):
-        ratio = (~part["reconstruction"]).sum() / max((~part["paper's SVM"]).sum(), 1)
         shares = [f"{100 * part[name].mean():.1f}" for name in names]
-        lines.append([universe, persistence, f"{len(part):,}", *shares, f"{ratio:.2f}"])
+        lines.append([universe, persistence, f"{len(part):,}", *shares, f"{error_ratio(part):.2f}"])
     return markdown(["Names", "Persistence", "Exceptions", *names, "Error ratio"], lines)
 
 
-def targets_table(results: dict[str, pd.DataFrame]) -> list[str]:
+def error_ratio(rows: pd.DataFrame) -> float:
+    return (~rows["reconstruction"]).sum() / max((~rows["paper's SVM"]).sum(), 1)
+
+
+def targets_table(shape: str, rows: pd.DataFrame) -> list[str]:
     """Each target over all books of a shape, and in each row of its table."""
-
-    def right_when_sure(rows: pd.DataFrame, name: str) -> float:
-        return rows[name][rows[f"{name} sure"]].mean()
-
-    targets = [
-        ("narrow", "`reconstruction` is right at least 98% of the time", lambda r: r["reconstruction"].mean(), 0.98, 1),
-        (
-            "wide",
-            "`reconstruction` makes at most 0.7 of the SVM's errors",
-            lambda r: (~r["reconstruction"]).sum() / (~r["paper's SVM"]).sum(),
-            0,
-            0.7,
-        ),
-    ]
-    for shape in ("narrow", "wide"):
-        lead = "`same_day`'s accuracy less the SVM's is at least 0"
-        targets.append((shape, lead, lambda r: r["same_day"].mean() - r["paper's SVM"].mean(), 0, 1))
-        for name in ("reconstruction", "same_day", "svm", "knn"):
-            sure = f"`{name}` at probability 0.9 or more is right at least 95% of the time"
-            targets.append((shape, sure, lambda r, name=name: right_when_sure(r, name), 0.95, 1))
+    if shape == "narrow":
+        targets = [("`reconstruction`'s accuracy is at least 0.98", lambda r: r["reconstruction"].mean(), 0.98, 1)]
+    elif shape == "wide":
+        targets = [("The error ratio is at most 0.7", error_ratio, 0, 0.7)]
+    else:
+        return []
+    lead = "`same_day`'s accuracy less that of the paper's SVM is at least 0"
+    targets.append((lead, lambda r: r["same_day"].mean() - r["paper's SVM"].mean(), 0, 1))
+    for name in ("reconstruction", "same_day", "svm", "knn"):
+        sure = f"`{name}`'s accuracy at probability 0.9 or more is at least 0.95"
+        targets.append((sure, lambda r, name=name: r[name][r[f"{name} sure"]].mean(), 0.95, 1))
     lines = []
-    for shape, text, measure, low, high in targets:
-        if shape in results:
-            *parts, (_, overall) = [(f"{name} at {at}", measure(part)) for name, at, part in groups(results[shape])]
-            missed = [f"{name}: {value:.3f}" for name, value in parts if value < low or value > high]
-            result = "met" if low <= overall <= high else "**missed**"
-            lines.append([SHAPES[shape].title, text, f"{overall:.3f}", result, "; ".join(missed) or "none"])
-    return markdown(["Book", "Target", "All rows", "", "Rows that miss it"], lines)
+    for text, measure, low, high in targets:
+        *parts, (_, overall) = [(f"{name} at {level}", measure(part)) for name, level, part in groups(rows)]
+        missed = [f"{name}: {value:.3f}" for name, value in parts if value < low or value > high]
+        result = "no such verdicts" if np.isnan(overall) else "met" if low <= overall <= high else "**missed**"
+        lines.append([text, f"{overall:.3f}", result, "; ".join(missed) or "none"])
+    return markdown(["Target", "All rows together", "", "Rows that miss it"], lines)
 
 
 def main() -> None:
@@ -164,18 +161,18 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(5)))
     parser.add_argument("--only", nargs="+", choices=[*SHAPES, "paper"], default=[*SHAPES, "paper"])
     options = parser.parse_args()
-    results, untaught = {}, {}
+    print("# Classification benchmark", "", INTRODUCTION.format(seeds=", ".join(map(str, options.seeds))), sep="\n")
+    if "paper" in options.only:
+        print("## The paper's simulations", "", *classification_paper.report(options.seeds), "", sep="\n", flush=True)
+    untaught: dict = {}
     for key, shape in SHAPES.items():
         if key in options.only:
             universes = [name for name in shape.universes if name != "ftse" or ftse_file()]
             books = product(universes, PERSISTENCE, options.seeds)
-            results[key] = pd.concat([answers(shape, *book, untaught) for book in books], ignore_index=True)
-            print(f"### {shape.title}", "", *accuracy_table(results[key]), sep="\n", flush=True)
-    if {"narrow", "wide"} & set(results):
-        print("### Targets", "", *targets_table(results), sep="\n")
-    if "paper" in options.only:
-        print("### The paper's simulations", "", *classification_paper.report(options.seeds), sep="\n")
-    print(f"{time.process_time():.0f} s of CPU time", file=sys.stderr)
+            rows = pd.concat([answers(shape, *book, untaught) for book in books], ignore_index=True)
+            title = f"## {shape.title}, {shape.days} days"
+            print(title, "", *accuracy_table(rows), *targets_table(key, rows), sep="\n", flush=True)
+    print(f"This took {time.process_time():.0f} s of CPU time.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 from varsleuth.arrays import BoolArray, FloatArray
 
 PERPLEXITY = 40
-ITERATIONS = 400
+ITERATIONS = 350
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,15 @@ class Embedding:
 
 
 def embed(features: FloatArray, model_issue: BoolArray, seed: int) -> Embedding:
-    """t-SNE of (rows, features), and a perceptron through it. Needs both classes, and time quadratic in the rows."""
+    """t-SNE of (rows, features), and a perceptron through it. Needs both classes."""
     from sklearn.linear_model import SGDClassifier  # slow to import, and needed once a year
     from sklearn.manifold import TSNE
     from threadpoolctl import threadpool_limits
 
-    # t-SNE magnifies any difference, even the order in which threads add. The exact method on one thread has none.
+    # t-SNE magnifies any difference, even that of the order in which threads add.
     with threadpool_limits(1):
         perplexity = min(PERPLEXITY, (len(features) - 1) / 3)
-        mapping = TSNE(perplexity=perplexity, init="random", method="exact", max_iter=ITERATIONS, random_state=seed)
+        mapping = TSNE(perplexity=perplexity, init="random", max_iter=ITERATIONS, random_state=seed)
         points = mapping.fit_transform(features).astype(float)
     centre, spread = points.mean(axis=0), points.std() or 1.0
     # A plain perceptron never settles on overlapping classes. The mean of its steps does.

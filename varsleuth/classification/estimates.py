@@ -123,7 +123,7 @@ def _unexplained_variance(
 
 
 def mean_forward_pnl(block: Sequence[Vectors], forward: pd.DataFrame, trading_days: pd.DatetimeIndex) -> pd.DataFrame:
-        # Risk wanders without its unexplained part following, so only a change beyond twofold is carried over.
+    """The estimate of Xiong section 6: the scenario P&L at the mean of the `forward` p-values that a day has."""
     means = forward.sort_values("k").groupby(DAY, as_index=False)["pv"].mean()
     means["as_of"] = trading_days[trading_days.searchsorted(means["date"]) - 1]
     parts = [means[DAY].iloc[:0].assign(var_pnl=0.0)]

@@ -41,13 +41,18 @@ class Model:
                 scores.append(vote(*nearest(squares, self.weights, self.parameters["neighbours"]), **self.parameters))
         return np.concatenate(scores)
 
+    def tempered(self, score: FloatArray) -> FloatArray:
+        """What is calibrated. An SVM's scores go through tanh: beyond its margin, farther out is no surer."""
+        return np.tanh(score) if self.classifier == "svm" else score
+
     def judge(self, features: FloatArray) -> tuple[BoolArray, FloatArray]:
         """Whether each row is a model issue, and the calibrated probability that it is.
 
         The verdict is the likelier one, and a model issue on a tie. Only `implied` keeps to its rule whatever the odds.
         """
         score = self.score(features)
-        probability = logistic(self.calibration[0] + self.calibration[1] * score).clip(LEAST_DOUBT, 1 - LEAST_DOUBT)
+        probability = logistic(self.calibration[0] + self.calibration[1] * self.tempered(score))
+        probability = probability.clip(LEAST_DOUBT, 1 - LEAST_DOUBT)
         return score > 0 if self.classifier == "implied" else probability >= 0.5, probability
 
 

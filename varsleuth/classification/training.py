@@ -20,9 +20,10 @@ SIMULATED = 500
 
 # Intercept first. Untrained, a model believes the estimate's own standard error; labels move it from there.
 ESTIMATE_PRIOR = np.array([0.0, 1.0, 0.0, 0.0]), np.array([5.0, 10.0, 10.0, 2.0])
+# The mix of verdicts swings from one market spell to the next, so a few later dates may not move the boundary far.
 CALIBRATION_PRIORS = {
-    "svm": (np.array([0.0, 1.5]), np.array([2.0, 1.0])),
-    "knn": (np.array([0.0, 2.0]), np.array([2.0, 1.0])),
+    "svm": (np.array([0.0, 2.0]), np.array([50.0, 2.0])),
+    "knn": (np.array([0.0, 2.0]), np.array([50.0, 2.0])),
     "implied": (np.array([0.0, 0.5]), np.array([1.0, 1.0])),
 }
 
@@ -147,5 +148,5 @@ def train_all(samples: Mapping[str, Sample], parameters: Mapping[str, Parameters
 
 
 def _calibrated(model: Model, score: FloatArray, model_issue: BoolArray) -> Model:
-    intercept, slope = fit_logistic(score[:, None], model_issue, *CALIBRATION_PRIORS[model.classifier])
+    intercept, slope = fit_logistic(model.tempered(score)[:, None], model_issue, *CALIBRATION_PRIORS[model.classifier])
     return replace(model, calibration=(float(intercept), float(slope)))

@@ -105,7 +105,7 @@ MODELS = Table(
         Column("points", "DOUBLE[]", "The support vectors or neighbours, row after row."),
         Column("weights", "DOUBLE[]", "The points' dual coefficients or classes, or the logistic coefficients."),
         Column("intercept", "DOUBLE", "Added to the weighted sum to give the score."),
-        Column("calibration", "DOUBLE[]", "Intercept and slope that turn the score into log-odds of a model issue."),
+        Column("calibration", "DOUBLE[]", "Intercept and slope from the score (for svm, its tanh) to log-odds."),
     ),
     key=("model_id",),
     known="trained_as_of",
