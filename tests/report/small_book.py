@@ -1,11 +1,12 @@
 """A book whose exceptions can be worked out by hand, with names that would be markup if they were not kept as text.
 
-Prices go up 1% and down 1% on alternate days, so a position of 1,000 has a VaR of 10 and loses just that on a down day.
-Holdings are reset to 1,000 each at every close. Three days differ:
+Prices go up 1% and down 1% on alternate days, so a position of 1,000 has a VaR of 10.
+At every close the plain desk holds 1,000 of a share, and the proxy desk 1,000 of a proxied share and 100 of another.
+Three days differ:
 
-- CRASH: every price falls 5%. Both desks lose 50, and their model sees it: a market move.
-- BASIS: only the proxied share falls, by 8%, while its proxy rises 1%. Its desk loses 80 where the model sees a gain
-  of 10: a model issue by proxy basis, with -90 unexplained.
+- CRASH: every price falls 5%. The desks lose 50 and 55, and the model sees it: a market move.
+- BASIS: only the proxied share falls, by 8%, while all else rises 1%. Its desk loses 79 where the model sees a gain
+  of 11: a model issue by proxy basis, with -90 unexplained.
 - SPIKE: the plain share's close is misprinted 40% too low, which shows only when it is back the next day.
 """
 
@@ -22,7 +23,7 @@ NOTE = '=1+1 <script>alert("note")</script> <!channel>'
 
 DAYS = pd.bdate_range("2021-01-04", periods=123)
 LOOKBACK = 100
-START, CRASH, BASIS, QUIET, SPIKE = DAYS[105], DAYS[108], DAYS[110], DAYS[107], DAYS[116]
+START, CRASH, BASIS, QUIET, SPIKE = DAYS[105], DAYS[108], DAYS[110], DAYS[106], DAYS[116]
 SIZE = 1_000
 
 
@@ -37,16 +38,16 @@ def closes() -> pd.DataFrame:
     return prices
 
 
-def write_small_book(path, settings="", prices=None):
-    prices = closes() if prices is None else prices
+def write_small_book(path):
+    prices = closes()
     holdings = [(PLAIN_DESK, PLAIN, SIZE), (PROXY_DESK, PROXIED, SIZE), (PROXY_DESK, OTHER, SIZE / 10)]
     positions = pd.DataFrame(
-        [(day, desk, name, size / closes().at[day, name]) for day in DAYS[100:] for desk, name, size in holdings],
+        [(day, desk, name, size / prices.at[day, name]) for day in DAYS[100:] for desk, name, size in holdings],
         columns=["date", "portfolio", "instrument", "quantity"],
     )
     return write_book(
         path,
-        f"start = {START:%Y-%m-%d}\n[risk]\nlookback = {LOOKBACK}\nconfidence = [0.95, 0.99]\n{settings}",
+        f"start = {START:%Y-%m-%d}\n[risk]\nlookback = {LOOKBACK}\nconfidence = [0.95, 0.99]",
         prices=prices.rename_axis("date").reset_index().melt("date", var_name="factor", value_name="close"),
         positions=positions,
         instruments=pd.DataFrame({"instrument": [PROXIED], "proxy": ["INDEX"]}),

@@ -87,6 +87,12 @@ class News:
     def today(self) -> list[Breach]:
         return [breach for breach in self.breaches if breach.date == self.day]
 
+    @property
+    def week_before(self) -> int:
+        """The exceptions at `level` in the five trading days before, which a reader who missed them should hear of."""
+        days = set(self.days[-6:-1])
+        return sum(breach.date in days and breach.top["confidence"] >= self.level for breach in self.breaches)
+
     @cached_property
     def settled(self) -> list[tuple[Breach, Row]]:
         """Earlier exceptions whose verdict changed, or else became final, with the highest level at which it did."""

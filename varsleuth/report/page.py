@@ -70,7 +70,8 @@ def render(news: News) -> bytes:
     standings = read_standings(news)
     profiles = read_profiles(news, _with_a_page(news, standings))
     recent = [breach for breach in news.breaches if breach.date >= news.days[-RECENT_DAYS:][0]]
-    wanted = _in_turn(news.today, [breach for breach, _ in news.settled], news.to_review, recent)
+    asked = [breach for breach in news.today if breach.portfolio == news.within]
+    wanted = _in_turn(asked, news.today, [breach for breach, _ in news.settled], news.to_review, recent)
     # The top of the report gives a reason for each of the day's exceptions, with or without a case file.
     cases = read_cases(
         book, news.warehouse, wanted[: max(settings.max_cases, min(len(news.today), BOUNDS["exceptions"]))], news.day
@@ -96,7 +97,7 @@ def render(news: News) -> bytes:
         "scripts": scripts,
         "script_hashes": [b64encode(sha256(script.encode()).digest()).decode() for script in scripts.values()],
     }
-    return _environment().get_template("report.html").render(context).encode()
+    return environment().get_template("report.html").render(context).encode()
 
 
 def _with_a_page(news: News, standings: list[Standing]) -> list[Standing]:
@@ -122,17 +123,17 @@ def _scripts() -> dict[str, str]:
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    jinja = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {name: getattr(wording, name) for name in _FILTERS.split()}
-    environment.globals |= {
+    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    jinja.filters |= {name: getattr(wording, name) for name in _FILTERS.split()}
+    jinja.globals |= {
         "say": narrative,
         "draw": case_charts,
         "count": wording.count,
@@ -153,4 +154,4 @@ def _environment() -> Environment:
         "TREND_DAYS": TREND_DAYS,
         "WINDOW": WINDOW,
     }
-    return environment
+    return jinja

@@ -1,5 +1,6 @@
 """The day and the portfolio that a user asks for, checked against the warehouse."""
 
+import json
 from datetime import date
 
 import pandas as pd
@@ -10,6 +11,7 @@ from varsleuth.report.wording import iso
 from varsleuth.warehouse.runs import last_run
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.book import PORTFOLIOS
+from varsleuth.warehouse.tables.record import RUNS
 
 
 def chosen_day(book: Book, warehouse: Warehouse, asked: date | None) -> pd.Timestamp:
@@ -17,6 +19,10 @@ def chosen_day(book: Book, warehouse: Warehouse, asked: date | None) -> pd.Times
     run = last_run(warehouse)
     if run is None:
         raise BadInput(f"{book.warehouse}: holds no day yet. Run `varsleuth run` first.")
+    ran_with = json.loads(warehouse.read(RUNS, columns=["settings"], run_number=run.run_number)["settings"][0])
+    for name in ("currency", "calendar"):
+        if ran_with[name] != getattr(book.settings, name):
+            raise BadInput(f"varsleuth.toml: {name} was {ran_with[name]} in the last run. Run `varsleuth run` first.")
     if asked is None:
         return run.last_day
     day, first = pd.Timestamp(asked).as_unit("us"), book.calendar.shift(run.first_as_of, 1)

@@ -139,7 +139,14 @@ def attribution(case: Case, fit: Row) -> list[Chart]:
         {
             "xaxis": axis("Penalty, as a share of the largest", **SHARE),
             "yaxis": axis("Coefficient"),
-            "legend": {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top"},
+            "legend": {
+                "orientation": "v",
+                "x": 1,
+                "xanchor": "right",
+                "y": 1,
+                "yanchor": "top",
+                "bgcolor": "#ffffffcc",
+            },
             "showlegend": True,
         },
         height,

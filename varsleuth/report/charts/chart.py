@@ -24,7 +24,7 @@ VERDICTS: dict[str | None, Spec] = {
 MONEY = {"exponentformat": "B", "minexponent": 2, "hoverformat": ",.2f"}
 SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
 DIGITS = 7
-LABEL_LENGTH = 28
+LABEL_LENGTH = 32
 
 
 @dataclass(frozen=True)
