@@ -46,7 +46,13 @@ def _instruments(run: Run, vectors: Vectors, worst: IntArray) -> Iterator[Parts]
     leaves = vectors.keys[vectors.keys["portfolio"].isin(run.inputs.valued)]
     if leaves.empty:
         return iter(())
-    # A day's rows are its model's leaves, in the same order.
     days, starts = np.unique(leaves["as_of"], return_index=True)
-    closes = zip(day_models(run, pd.DatetimeIndex(days)), np.split(leaves.index.to_numpy(), starts[1:]), strict=True)
-    return run.map(instrument_parts, ((model, rows, worst[rows]) for model, rows in closes))
+    names, rows = (np.split(values.to_numpy(), starts[1:]) for values in (leaves["portfolio"], leaves.index))
+
+    def tasks() -> Iterator[tuple[object, ...]]:
+        for model, its_names, its_rows in zip(day_models(run, pd.DatetimeIndex(days)), names, rows, strict=True):
+            row = dict(zip(its_names, its_rows, strict=True))
+            own = np.array([row[leaf] for leaf in model.leaves])
+            yield model, own, worst[own]
+
+    return run.map(instrument_parts, tasks())

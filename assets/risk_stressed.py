@@ -23,7 +23,7 @@ CLOSES_A_TASK = 40
 def stressed_risk(run: Run) -> Figures:
     """VaR and ES of today's positions over the past year of moves that would have hurt each portfolio most.
 
-    It needs positions, so a portfolio that holds imported vectors has none.
+    It needs positions and 250 days of moves, so a portfolio that holds imported vectors has none.
     """
     if not (run.inputs.valued and official_method(run.settings.methods).stressed_years):
         return None

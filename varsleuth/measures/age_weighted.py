@@ -37,17 +37,18 @@ class WeightedScenarios(Forecast):
     def _positions(self, alphas: Sequence[Fraction]) -> IntArray:
         return np.stack([(self.cumulative > float(alpha) + _ROUNDING).argmax(axis=-1) for alpha in alphas], axis=-1)
 
-    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         return -np.take_along_axis(self.ascending, self._positions(alphas), axis=-1)
 
-    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         positions, alpha = self._positions(alphas), np.array(alphas, dtype=float)
         worst = slice(positions.max(initial=0) + 1)
         sums = np.cumsum(self.ascending[..., worst] * np.diff(self.cumulative[..., worst], prepend=0), axis=-1)
         total, boundary, weight = (
             np.take_along_axis(values, positions, axis=-1) for values in (sums, self.ascending, self.cumulative)
         )
-        return (boundary * (weight - alpha) - total) / alpha
+        # Rounding must not put ES below VaR where they are equal.
+        return np.maximum((boundary * (weight - alpha) - total) / alpha, -boundary)
 
     def p_value(self, pnl: ArrayLike) -> FloatArray:
         return self._weight(np.less_equal, pnl)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.book.tree import parent_of
@@ -24,7 +25,7 @@ class Parts:
 
     whole: IntArray
     """(parts,): the row of the portfolio's vector."""
-    names: Sequence[str]
+    names: pa.Array
     pnl: FloatArray
     """(parts, worst scenarios)."""
 
@@ -41,12 +42,12 @@ def child_parts(parents: Vectors, worst: IntArray, children: Vectors) -> Parts:
     )
     dates = parents.windows[parents.window[whole, None], worst[whole]]
     pnl = np.nan_to_num(np.column_stack([children.entries(column) for column in dates.T]))
-    return Parts(whole[whole >= 0], children.keys["portfolio"][whole >= 0].tolist(), pnl[whole >= 0])
+    return Parts(whole[whole >= 0], pa.array(names.tolist(), pa.string()).take(codes[whole >= 0]), pnl[whole >= 0])
 
 
 def instrument_parts(model: DayModel, rows: IntArray, worst: IntArray) -> Parts:
     """Each position in its leaf's `worst` (leaves, k) scenarios. `rows` are the leaves' rows among the vectors."""
-    return Parts(rows[model.leaf], model.instruments, model.by_position_at(model.history, worst))
+    return Parts(rows[model.leaf], pa.array(model.instruments, pa.string()), model.by_position_at(model.history, worst))
 
 
 def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: FloatArray, limit: int) -> pd.DataFrame:
@@ -57,21 +58,18 @@ def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: Floa
     parts leave unexplained.
     """
     whole = np.concatenate([part.whole for part in parts])
-    names = pd.Categorical([name for part in parts for name in part.names] + [OTHERS, RESIDUAL])
+    texts = pa.chunked_array([*(part.names for part in parts), pa.array([OTHERS, RESIDUAL])])
+    names = pd.Categorical(texts.to_pandas())
     figures = 0.0 - np.concatenate([part.pnl for part in parts]) @ weights
-    # Equal and opposite legs must tie, whatever rounding their sums met.
-    order = np.lexsort((names.codes[:-2], -np.abs(figures[:, 1]).astype(np.float32), whole))
+    order = _by_size(whole, np.abs(figures[:, 1]), names.codes)
     whole, codes, figures = whole[order], names.codes[order], figures[order]
-    listed = np.arange(len(whole)) - np.searchsorted(whole, whole) < limit
+    counts = np.bincount(whole, minlength=len(totals))
+    listed = np.arange(len(whole)) < (counts.cumsum() - counts + limit)[whole]
 
     def sums(values: FloatArray) -> FloatArray:
         return np.column_stack([np.bincount(whole, column, len(totals)) for column in values.T])
 
-    counts, others, residual = (
-        np.bincount(whole, minlength=len(totals)),
-        sums(figures * ~listed[:, None]),
-        -totals @ weights - sums(figures),
-    )
+    others, residual = sums(figures * ~listed[:, None]), -totals @ weights - sums(figures)
     long = np.flatnonzero(counts > limit)
     apart = np.flatnonzero(
         (counts > 0) & (np.abs(residual).sum(axis=1) > _ROUNDING * sums(np.abs(figures)).sum(axis=1))
@@ -83,3 +81,17 @@ def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: Floa
         "component": pd.Categorical.from_codes(codes, names.categories),
     }
     return pd.DataFrame({**rows, "var": var, "es": es}).sort_values("whole", kind="stable")
+
+
+def _by_size(whole: IntArray, size: FloatArray, name: IntArray) -> IntArray:
+    """The order by whole, then by falling size, then by name.
+
+    Sizes are compared in single precision, so that equal and opposite legs tie whatever rounding they met. The bits of
+    such a float ascend with it, so one sort of integers does what takes `lexsort` five times as long.
+    """
+    key = (whole.astype(np.int64) << 32) - size.astype(np.float32).view(np.int32)
+    order = np.argsort(key)
+    equal = np.diff(key[order]) == 0
+    tied = np.flatnonzero(np.append(equal, False) | np.insert(equal, 0, False))
+    order[tied] = order[tied][np.lexsort((name[order[tied]], key[order[tied]]))]
+    return order

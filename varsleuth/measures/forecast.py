@@ -48,11 +48,11 @@ class Forecast(ABC):
 
     def var(self, confidence: Confidence) -> FloatArray:
         """The loss that is exceeded with probability 1 − confidence at most."""
-        return _shaped(self.quantile_loss(tail_probabilities(confidence)), confidence)
+        return _shaped(self._quantile_loss(tail_probabilities(confidence)), confidence)
 
     def es(self, confidence: Confidence) -> FloatArray:
         """The mean loss of the worst 1 − confidence of the distribution."""
-        return _shaped(self.tail_loss(tail_probabilities(confidence)), confidence)
+        return _shaped(self._tail_loss(tail_probabilities(confidence)), confidence)
 
     @abstractmethod
     def p_value(self, pnl: ArrayLike) -> FloatArray:
@@ -67,11 +67,11 @@ class Forecast(ABC):
         return pv, pv
 
     @abstractmethod
-    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         """VaR at each tail probability: (..., len(alphas))."""
 
     @abstractmethod
-    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         """ES at each tail probability: (..., len(alphas))."""
 
 

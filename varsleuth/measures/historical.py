@@ -41,6 +41,12 @@ def tail_weights(scenarios: int, alphas: Sequence[Fraction]) -> FloatArray:
     return np.minimum(np.maximum(counts - np.arange(counts.max())[:, None], 0), 1) / counts
 
 
+def _shortfall(ascending: FloatArray, weights: FloatArray) -> FloatArray:
+    # Where the tail's losses are equal, rounding must not put their mean below them.
+    boundary = ascending[..., np.count_nonzero(weights, axis=0) - 1]
+    return 0.0 - np.minimum(ascending[..., : len(weights)] @ weights, boundary)
+
+
 @dataclass(frozen=True)
 class EqualScenarios(Forecast):
     """Equally likely scenarios."""
@@ -49,12 +55,11 @@ class EqualScenarios(Forecast):
     """(..., scenarios), sorted."""
     rank_offset: int = 0
 
-    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         return -self.ascending[..., var_positions(self.ascending.shape[-1], alphas, self.rank_offset)]
 
-    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
-        weights = tail_weights(self.ascending.shape[-1], alphas)
-        return -(self.ascending[..., : len(weights)] @ weights)
+    def _tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+        return _shortfall(self.ascending, tail_weights(self.ascending.shape[-1], alphas))
 
     def p_value(self, pnl: ArrayLike) -> FloatArray:
         return self._count(np.less_equal, pnl) / self.ascending.shape[-1]
@@ -89,7 +94,7 @@ def historical_var_es(
     scenarios, alphas = vectors.shape[-1], tail_probabilities(confidence)
     positions, weights = var_positions(scenarios, alphas, rank_offset), tail_weights(scenarios, alphas)
     worst = worst_scenarios(vectors, max(max(positions) + 1, len(weights)))
-    var, es = 0.0 - worst[..., positions], 0.0 - worst[..., : len(weights)] @ weights
+    var, es = 0.0 - worst[..., positions], _shortfall(worst, weights)
     return (var, es) if np.ndim(confidence) else (var[..., 0][()], es[..., 0][()])
 
 

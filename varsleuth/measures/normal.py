@@ -29,10 +29,10 @@ class LocationScale(Forecast):
     @abstractmethod
     def standard_cdf(self, z: FloatArray) -> FloatArray: ...
 
-    def quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         return self._loss(self.standard_quantile(np.array(alphas, dtype=float)))
 
-    def tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
+    def _tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         return self._loss(self.standard_tail_mean(np.array(alphas, dtype=float)))
 
     def _loss(self, z: FloatArray) -> FloatArray:

@@ -10,6 +10,7 @@ from varsleuth.errors import did_you_mean
 from varsleuth.measures.forecast import CannotForecast, tail_probabilities
 from varsleuth.measures.historical import official_method, var_positions
 from varsleuth.measures.monte_carlo import MonteCarlo
+from varsleuth.measures.stressed import YEAR
 
 
 def method_problems(settings: Settings, portfolios: Collection[str], valued: Collection[str]) -> list[str]:
@@ -44,7 +45,8 @@ def _official_problems(settings: Settings, valued: bool) -> list[str]:
     ]
     if valued:  # an imported vector has a length of its own
         try:
-            var_positions(risk.lookback, tail_probabilities(risk.confidence), method.rank_offset)
+            shortest = min(risk.lookback, YEAR) if method.stressed_years else risk.lookback
+            var_positions(shortest, tail_probabilities(risk.confidence), method.rank_offset)
         except CannotForecast as refusal:
             problems.append(f"{where} {refusal}. Change rank_offset, or the look-back.")
     return problems

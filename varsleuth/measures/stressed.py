@@ -58,6 +58,8 @@ def _candidates(pnl: FloatArray, apart: FloatArray, window: int, position: int) 
     row, day = np.divmod(np.flatnonzero(pnl <= np.where(bar == 0, -np.finfo(float).tiny, bar)), days)
     spaced = row * (days + window) + day
     enough = np.searchsorted(spaced, spaced + window) - np.arange(len(day)) > np.where(bar[row, 0] == 0, 0, position)
-    every = np.arange(rows)
-    starts = [np.minimum(day[enough], last), spare + window * apart.argmin(axis=1), np.full(rows, last)]
-    return np.concatenate([row[enough], every, every]), np.concatenate(starts)
+    # If the bar is zero and nothing goes beyond it, the window that set it stands in.
+    level = np.flatnonzero(bar == 0)
+    row = np.concatenate([row[enough], level, np.arange(rows)])
+    start = np.concatenate([day[enough], spare + window * apart[level].argmin(axis=1), np.full(rows, last)])
+    return np.divmod(np.unique(row * days + np.minimum(start, last)), days)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.measures.revaluation import revalue
@@ -92,7 +93,7 @@ def _worst(
     return worst.var, worst.es, worst.start + offsets[:, None]
 
 
-def _lacking(search: _Search, start: IntArray, gaps_before: IntArray) -> list[str | None]:
+def _lacking(search: _Search, start: IntArray, gaps_before: NDArray[np.int32]) -> list[str | None]:
     """For each portfolio and level, the factors that it responds to and that miss a move in its window."""
     model, portfolios, columns, days = search
     gapped = np.flatnonzero(gaps_before[days.stop, columns] > gaps_before[days.start, columns])

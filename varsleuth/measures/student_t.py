@@ -146,7 +146,7 @@ def _uphill(gradient: FloatArray, hessian: FloatArray) -> FloatArray:
     convex = np.min(minors, axis=0) <= 1e-12
     values, axes = np.linalg.eigh(curvature[convex])
     curvature[convex] = axes * np.maximum(np.abs(values), 1e-6)[:, None, :] @ axes.mT
-    return np.linalg.solve(curvature, gradient[..., None])[..., 0]
+    return np.linalg.solve(curvature, gradient[..., None])[..., 0].astype(np.float64)
 
 
 class StudentT(VectorMethod):
