@@ -10,7 +10,7 @@ from assets.book import positions, prices
 from assets.run import Run
 from assets.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import FloatArray, IntArray
-from varsleuth.inputs.fills import FILLED, UNFILLED, fill_issues, skip_issues
+from varsleuth.inputs.fills import FILLED, UNFILLED, catch_up_issues, fill_issues, skip_issues
 from varsleuth.inputs.holdings import holdings_of
 from varsleuth.valuation.day_model import DayModel, models_by_day
 from varsleuth.valuation.explain import FIGURES, explain_positions, sum_by_leaf
@@ -32,8 +32,9 @@ def position_pnl(run: Run) -> Figures:
         return None
     closes = run.calendar.between(max(run.origin, run.calendar.shift(run.first, -1)), run.last)
     used, done = [], 0
-    for coverage in holdings_of(run.inputs).coverage(closes):
-        priced = Priced.of(coverage)
+    holdings = holdings_of(run.inputs)
+    for block in holdings.blocks(closes):
+        coverage, priced = block.coverage, block.priced
         due = priced.has_pnl & (priced.days < run.last)[:, None]
         kept = np.flatnonzero(due[priced.positions.day, priced.positions.leaf])
         figures = _explained(run, priced)
@@ -46,8 +47,11 @@ def position_pnl(run: Run) -> Figures:
     on_the_day, looked_back = (np.vstack(masks) for masks in zip(*used, strict=True))
     on_the_day[1:] |= on_the_day[:-1].copy()  # a position's P&L needs the next close too
     own = closes >= run.first
-    rows_used = coverage.market.days.get_indexer(run.days)
-    fills = fill_issues(coverage.market, coverage.lookback, rows_used, on_the_day[own], looked_back[own])
+    lookback = run.settings.risk.lookback
+    market = holdings.market(run.calendar.shift(run.first, -lookback), run.last)
+    in_market = market.days.get_indexer(run.days)
+    run.record_issues(catch_up_issues(market, in_market, on_the_day[own]))
+    fills = fill_issues(market, lookback, in_market, on_the_day[own], looked_back[own])
     _record_once(run, fills)
     return fills.groupby("date").size().reindex(run.days, fill_value=0).to_frame("filled_prices")
 

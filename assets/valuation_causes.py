@@ -11,12 +11,11 @@ from assets.run import Run
 from assets.stage import Figures, daily_asset, looking_back
 from assets.valuation_explain import pnl_explain
 from varsleuth.arrays import IntArray
-from varsleuth.book.settings.methods import HISTORICAL
 from varsleuth.book.tree import lineage
 from varsleuth.inputs.doubts import DOUBT_KINDS
-from varsleuth.inputs.fills import FILLED
+from varsleuth.inputs.fills import FILLED, STALE
 from varsleuth.inputs.holdings import holdings_of
-from varsleuth.measures.historical import historical_var_es
+from varsleuth.measures.historical import historical_var_es, official_method
 from varsleuth.valuation.blame import Blame
 from varsleuth.valuation.explain import CAUSES
 from varsleuth.valuation.mends import MendTask, mended_vectors, mends_for
@@ -110,7 +109,7 @@ def _with_blame(
             factor = market.drivers[column].factor
             kinds = [FILLED] if market.filled[row - 1 : row + 1, column].any() else []
             kinds += doubted.get((row, factor), [])
-            notes |= {f"{factor}: {kind}" for kind in kinds or ["stale"] * bool(market.stale[row, column])}
+            notes |= {f"{factor}: {kind}" for kind in kinds or [STALE] * bool(market.stale[row, column])}
         instrument = (None, np.nan) if figure == "residual" else blame.instrument(held, figure)
         answers.append((day, portfolio, figure, *instrument, *blame.factors(day, held), sorted(notes)))
     found = pd.DataFrame(answers, columns=[*cases, "instrument", "instrument_pnl", *_LISTS])
@@ -122,7 +121,7 @@ def _with_mends(run: Run, priced: Priced, leaves: Mapping[str, IntArray], rows: 
     tried = {cause: mends_for(cause, priced.model.revaluation) for cause in CAUSES}
     mend, var = np.full(len(rows), None), np.full(len(rows), np.nan)
     pnl = rows["clean_pnl"].to_numpy(copy=True)
-    levels, offset = run.settings.risk.confidence, run.settings.methods[HISTORICAL].rank_offset
+    levels, offset = run.settings.risk.confidence, official_method(run.settings.methods).rank_offset
     for cause, mends in tried.items():
         due = ((rows["cause"] == cause) & ~rows["partial"]).to_numpy()
         for name in mends:

@@ -1,4 +1,4 @@
-"""Data issues for the prices that were filled forward, and for the portfolios that were left out for lack of one."""
+"""Data issues for the prices that were filled or stale, and for the portfolios left out for lack of one."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from varsleuth.inputs.shortfalls import describe_fault
 from varsleuth.valuation.coverage import GAP, GAP_NEXT_DAY, NO_HISTORY, Coverage
 from varsleuth.valuation.market import Market
 
-FILLED, UNFILLED, SKIPPED = "filled", "gap_over_limit", "portfolio_skipped"
+FILLED, UNFILLED, STALE, SKIPPED = "filled", "gap_over_limit", "stale", "portfolio_skipped"
 COLUMNS = ["date", "subject", "kind", "detail", "as_of"]
 
 
@@ -35,6 +35,20 @@ def fill_issues(market: Market, lookback: int, rows: IntArray, closes: BoolArray
                     kind, detail = UNFILLED, f"No usable close since {close}. As a scenario the day has no move."
                 issues.append((market.dates[row], driver.factor, kind, detail, market.dates[as_of]))
     return _frame(issues)
+
+
+def catch_up_issues(market: Market, rows: IntArray, closes: BoolArray) -> pd.DataFrame:
+    """Each stale price that caught up on one of the days, if `closes` (days, drivers) says that it was used."""
+    day, column = np.nonzero((market.arrears[rows] > 0) & closes)
+    detail = "It moved after standing still for {0} days, so the VaR P&L takes 1/{1} of the move."
+    return _frame(
+        [
+            (date, market.drivers[driver].factor, STALE, detail.format(days, days + 1), date)
+            for date, driver, days in zip(
+                market.dates[rows[day]], column, market.arrears[rows[day], column], strict=True
+            )
+        ]
+    )
 
 
 def skip_issues(coverage: Coverage) -> pd.DataFrame:

@@ -11,17 +11,34 @@ import pandas as pd
 from varsleuth.arrays import FloatArray
 from varsleuth.errors import BadInput
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.inputs.shortfalls import fault_problems, setting_problems, shock_problems, unknown_factors
+from varsleuth.inputs.shortfalls import (
+    currency_problems,
+    fault_problems,
+    setting_problems,
+    settled_before_held,
+    shock_problems,
+    unknown_factors,
+)
 from varsleuth.valuation.contracts import Contracts, gather_contracts, proxy_of, quotes_of
-from varsleuth.valuation.coverage import NO_HISTORY, Coverage
+from varsleuth.valuation.coverage import GAP_NEXT_DAY, NO_HISTORY, Coverage
 from varsleuth.valuation.kinds.share import Share
 from varsleuth.valuation.market import Market, align_prices
-from varsleuth.valuation.positions import hold
+from varsleuth.valuation.positions import PositionShelf, hold
 from varsleuth.valuation.priced import Priced
 from varsleuth.valuation.quotes import Conventions
 
-BLOCK_POSITIONS = 400_000
+BLOCK_POSITIONS = 500_000
 """About how many position-days are worked on at a time."""
+BLOCKS_KEPT = 3
+
+
+@dataclass(frozen=True)
+class Block:
+    coverage: Coverage
+
+    @cached_property
+    def priced(self) -> Priced:
+        return Priced.of(self.coverage)
 
 
 @dataclass(eq=False)
@@ -32,8 +49,8 @@ class Holdings:
     leaf_figures: dict[pd.Timestamp, FloatArray] = field(default_factory=dict)
     """By P&L day, the (leaves, figures) sums that have been computed so far."""
     _market: Market | None = None
-    _block_days: int = 16
-    _latest: tuple[bytes, Coverage] | None = None
+    _shelf: PositionShelf = field(default_factory=PositionShelf)
+    _kept: dict[bytes, Block] = field(default_factory=dict)
 
     @cached_property
     def conventions(self) -> Conventions:
@@ -67,31 +84,39 @@ class Holdings:
 
     def coverage(self, days: pd.DatetimeIndex) -> Iterator[Coverage]:
         """The positions at ascending closes, a block at a time. No figure depends on where the blocks end."""
-        calendar = self.inputs.book.calendar
-        while len(days):
-            count = days.searchsorted(calendar.shift(days[0], self._block_days - 1), side="right")
-            block, days = days[:count], days[count:]
-            coverage = self._cover(block)
-            a_day = max(len(coverage.positions.day) // len(block), len(self.contracts.names), 1)
-            self._block_days = max(1, min(BLOCK_POSITIONS // a_day, 32 * len(block)))
-            yield coverage
+        return (block.coverage for block in self.blocks(days))
 
     def priced(self, days: pd.DatetimeIndex) -> Iterator[Priced]:
         """As `coverage`, priced."""
-        return map(Priced.of, self.coverage(days))
+        return (block.priced for block in self.blocks(days))
+
+    def blocks(self, days: pd.DatetimeIndex) -> Iterator[Block]:
+        """Both. The latest few are kept, so the stages of a night or of a small book's backfill share them."""
+        while len(days):
+            count = days.searchsorted(self.inputs.book.calendar.shift(days[0], self._block_days - 1), side="right")
+            closes, days = days[:count], days[count:]
+            key = closes.to_numpy().tobytes()
+            self._kept[key] = block = self._kept.pop(key, None) or Block(self._cover(closes))
+            while len(self._kept) > BLOCKS_KEPT:
+                del self._kept[next(iter(self._kept))]
+            yield block
+
+    @cached_property
+    def _block_days(self) -> int:
+        most = self.inputs.position_index.groupby("portfolio", observed=True)["rows"].max().sum()
+        return max(1, BLOCK_POSITIONS // max(most, len(self.contracts.names) // 8, 1))
 
     def _cover(self, days: pd.DatetimeIndex) -> Coverage:
         calendar, lookback = self.inputs.book.calendar, self.inputs.book.settings.risk.lookback
         market = self.market(calendar.shift(days[0], -lookback), calendar.shift(days[-1], 1))
-        key = days.to_numpy().tobytes()
-        if self._latest and self._latest[0] == key and self._latest[1].market is market:
-            return self._latest[1]
         rows, contracts, leaves = market.days.get_indexer(days), self.contracts, self.inputs.valued
         dates = market.dates[rows]
-        held, present = hold(self.inputs.positions(days[0], days[-1]), dates, leaves, contracts.names, contracts.splits)
-        live = held.where(contracts.ends[held.instrument] > dates[held.day])
-        self._latest = key, Coverage(contracts, market, lookback, rows, leaves, present, live)
-        return self._latest[1]
+        if not (found := self._shelf.get(dates)):
+            snapshots = self.inputs.positions(days[0], days[-1])
+            held, present = hold(snapshots, dates, leaves, contracts.names, contracts.splits)
+            found = held.where(contracts.ends[held.instrument] > dates[held.day]), present
+            self._shelf.put(dates, *found)
+        return Coverage(contracts, market, lookback, rows, leaves, found[1], found[0])
 
 
 _HOLDINGS: "WeakKeyDictionary[Inputs, Holdings]" = WeakKeyDictionary()
@@ -129,7 +154,7 @@ def first_as_of(inputs: Inputs) -> pd.Timestamp:
     candidates = calendar.between(max(opened, calendar.shift(oldest, lookback)), newest)
     # The first day usually serves, so it is tried alone.
     for coverage in chain(holdings.coverage(candidates[:1]), holdings.coverage(candidates[1:])):
-        if unknown := unknown_factors(inputs, coverage):
+        if unknown := unknown_factors(inputs, coverage, coverage.faults):
             raise BadInput(*unknown)
         ready = ~coverage.leaves_with(NO_HISTORY).any(axis=1)
         if ready.any():
@@ -137,7 +162,7 @@ def first_as_of(inputs: Inputs) -> pd.Timestamp:
     coverage = next(holdings.coverage(pd.DatetimeIndex([newest])))
     short = coverage.faults[coverage.faults["fault"] == NO_HISTORY]
     raise BadInput(
-        *unknown_factors(inputs, coverage)
+        *unknown_factors(inputs, coverage, short)
         or fault_problems(inputs, coverage, short).values()
         or [
             f"No day up to {newest:%Y-%m-%d} has positions and {lookback} days of moves. Add prices, or lower lookback."
@@ -153,12 +178,20 @@ def check_holdings(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
     problems = dict.fromkeys([*setting_problems(holdings.conventions), *shock_problems(inputs, holdings.conventions)])
     if problems or not len(days):
         return list(problems)
-    faults: dict[tuple[object, ...], str] = {}
-    skipping = inputs.book.settings.prices.on_gap == "skip_portfolio"
-    for coverage in holdings.coverage(days):
-        problems |= dict.fromkeys(unknown_factors(inputs, coverage))
-        # The day after the last is not this run's.
-        due = coverage.faults[coverage.faults["row"] <= coverage.market.days.get_loc(days[-1])]
-        if not skipping:
-            faults |= {key: text for key, text in fault_problems(inputs, coverage, due).items() if key not in faults}
-    return [*problems, *faults.values()]
+    problems |= dict.fromkeys(settled_before_held(inputs, days[-1]))
+    problems |= dict.fromkeys(currency_problems(inputs, holdings.contracts))
+    settings = inputs.book.settings
+    shortfalls: dict[tuple[object, ...], str] = {}
+    # The first day's P&L needs that day's prices for what was held the day before, though it may since have been sold.
+    has_pnl = not settings.start or days[0].date() >= settings.start
+    closes = days.insert(0, inputs.book.calendar.shift(days[0], -1)).unique() if has_pnl else days
+    for coverage in holdings.coverage(closes):
+        faults = coverage.faults
+        needed_on = coverage.rows[coverage.lines.day[faults["line"]]] + (faults["fault"] == GAP_NEXT_DAY)
+        due = faults[coverage.market.days[needed_on].isin(days)]
+        problems |= dict.fromkeys(unknown_factors(inputs, coverage, due))
+        if settings.prices.on_gap == "stop":
+            shortfalls |= {
+                key: text for key, text in fault_problems(inputs, coverage, due).items() if key not in shortfalls
+            }
+    return [*problems, *shortfalls.values()]

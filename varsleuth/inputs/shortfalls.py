@@ -1,4 +1,4 @@
-"""Words for what the prices lack: a factor, a look-back, or a close."""
+"""Words for where positions, instruments and settings do not fit the prices."""
 
 from collections.abc import Iterator
 from fnmatch import filter as matching
@@ -10,6 +10,7 @@ from varsleuth.book.calendar import trading_calendar
 from varsleuth.book.folder import SETTINGS_FILE
 from varsleuth.errors import BadInput, did_you_mean
 from varsleuth.inputs.catalogue import Inputs
+from varsleuth.valuation.contracts import Contracts
 from varsleuth.valuation.coverage import NO_HISTORY, Coverage
 from varsleuth.valuation.instrument import Instrument
 from varsleuth.valuation.quotes import HUNDREDTHS, Conventions
@@ -46,9 +47,42 @@ def shock_problems(inputs: Inputs, conventions: Conventions) -> Iterator[str]:
                 yield f'{SETTINGS_FILE}: stress.{test}: "{name}" matches no factor, currency or curve.{hint}'
 
 
-def unknown_factors(inputs: Inputs, coverage: Coverage) -> list[str]:
-    """A problem for each instrument held that reads a factor with no prices at all, or a volatility in decimals."""
-    contracts, faults = coverage.contracts, coverage.faults
+def settled_before_held(inputs: Inputs, until: pd.Timestamp) -> Iterator[str]:
+    """Instruments first held after their last day. With a mistyped year they would carry no risk, unnoticed."""
+    first = inputs.first_held.drop_duplicates("instrument")
+    first = first[(first["date"] <= until) & first["instrument"].isin(inputs.instruments)]
+    for name, day, where in zip(first["instrument"], first["date"].dt.date, first["place"], strict=True):
+        instrument = inputs.instruments[name]
+        if instrument.ends and instrument.ends < day:
+            term = "maturity" if hasattr(instrument, "maturity") else "expiry"
+            yield (
+                f'{instrument.place}, column "{term}": "{name}" ends on {instrument.ends}, but is first held on {day} '
+                f"({where}). Correct the date, or remove the position."
+            )
+
+
+def currency_problems(inputs: Inputs, contracts: Contracts) -> Iterator[str]:
+    """Instruments whose currency is not that of their Yahoo prices. Files do not say what theirs is."""
+    settings = inputs.book.settings
+    if not settings.prices.yahoo:
+        return
+    from varsleuth.inputs.yahoo import yahoo_currencies
+
+    quoted = yahoo_currencies(settings.prices.yahoo, inputs.book.state / "yahoo")
+    for family in (family for family in contracts.families if "price" in family.roles):
+        for instrument, column in zip(family.instruments, family.column[:, family.roles.index("price")], strict=True):
+            factor, given = contracts.drivers[column].factor, instrument.currency or settings.currency
+            if quoted.get(factor, given) != given:
+                where = f'{instrument.place}, column "currency"' if instrument.place else _first_place(inputs, factor)
+                yield (
+                    f'{where}: Yahoo\'s prices for "{factor}" are kept in {quoted[factor]}, but "{instrument.name}" is '
+                    f"in {given}. Give it the currency {quoted[factor]} in the instruments file."
+                )
+
+
+def unknown_factors(inputs: Inputs, coverage: Coverage, faults: pd.DataFrame) -> list[str]:
+    """A problem for each of `faults` that is a factor with no prices at all, and for a volatility in decimals."""
+    contracts = coverage.contracts
     known = contracts.conventions.first_closes
     absent = [number for number, driver in enumerate(contracts.drivers) if driver.factor not in known]
     faults = faults[faults["column"].isin(absent)]

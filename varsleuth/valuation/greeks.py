@@ -29,7 +29,7 @@ def position_greeks(priced: Priced) -> FloatArray:
 
 def _of_lines(priced: Priced, batch: Batch) -> FloatArray:
     signed = np.array([driver.moves == "difference" for driver in priced.market.drivers])
-    price, volatility, rate = (np.equal(batch.roles, role) for role in ("price", "volatility", "rate"))
+    price, volatility, rate = (np.array(batch.roles, dtype=str) == role for role in ("price", "volatility", "rate"))
     doubling = price * np.where(signed[batch.column], batch.levels, 1.0)
     point = np.divide(0.01, batch.levels, out=np.zeros(batch.levels.shape), where=volatility)
     delta = batch.delta() / batch.to_decimal

@@ -5,7 +5,6 @@ a day that the book lacks joins the next day's move, and the moves always compou
 earlier closes only.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,7 +30,7 @@ class Market:
     """Arrays are (days, drivers). Driver 0 is `STILL`."""
 
     days: pd.DatetimeIndex
-    drivers: Sequence[Driver]
+    drivers: list[Driver]
     levels: FloatArray
     """NaN before the first close."""
     moves: FloatArray
@@ -71,7 +70,7 @@ class Market:
 
 
 def align_prices(
-    prices: pd.DataFrame, days: pd.DatetimeIndex, drivers: Sequence[Driver], fill_limit: int, model: ModelSettings
+    prices: pd.DataFrame, days: pd.DatetimeIndex, drivers: list[Driver], fill_limit: int, model: ModelSettings
 ) -> Market:
     """The market from `date, factor, close, adjusted_close` rows. `drivers` starts with `STILL`.
 
@@ -111,7 +110,7 @@ def align_prices(
     return Market(days, drivers, levels, moves, first, closed_on, filled, negative, broken, stale, arrears)
 
 
-def _by_date(prices: pd.DataFrame, drivers: Sequence[Driver]) -> tuple[NDArray[np.int32], FloatArray, FloatArray]:
+def _by_date(prices: pd.DataFrame, drivers: list[Driver]) -> tuple[NDArray[np.int32], FloatArray, FloatArray]:
     """Closes and adjusted closes as (dates, drivers), after a first row that is empty and earlier than any date."""
     factors = pd.Index(sorted({driver.factor for driver in drivers}))
     codes, names = pd.factorize(prices["factor"])
@@ -146,9 +145,7 @@ def _run_lengths(flags: BoolArray, counted: BoolArray | bool = True) -> Counts:
     return total - np.maximum.accumulate(np.where(flags, 0, total), axis=0)
 
 
-def _home_is_open(
-    days: pd.DatetimeIndex, drivers: Sequence[Driver], long: BoolArray, model: ModelSettings
-) -> BoolArray:
+def _home_is_open(days: pd.DatetimeIndex, drivers: list[Driver], long: BoolArray, model: ModelSettings) -> BoolArray:
     """False on a factor's own holidays. Calendars are slow to build, and matter only where a pause is `long`."""
     is_open = np.ones(long.shape, dtype=bool)
     for column in np.flatnonzero(long.any(axis=0)):

@@ -27,6 +27,34 @@ class Positions(Rows):
         return self if kept.all() else self.take(np.flatnonzero(kept))
 
 
+class PositionShelf:
+    """Closes' positions, packed, so that each stage need not read the files again. When full it takes no more."""
+
+    CAPACITY = 20_000_000
+    """Positions, of 16 bytes each."""
+
+    def __init__(self) -> None:
+        self._days: dict[np.datetime64, tuple[np.ndarray, ...]] = {}
+        self._count = 0
+
+    def put(self, days: DateArray, positions: Positions, present: BoolArray) -> None:
+        edges = np.searchsorted(positions.day, np.arange(len(days) + 1))
+        for day, start, stop, leaves in zip(days, edges, edges[1:], present, strict=False):
+            if day not in self._days and self._count + stop - start <= self.CAPACITY:
+                codes = (column[start:stop].astype(np.int32) for column in (positions.leaf, positions.instrument))
+                self._days[day] = (*codes, positions.quantity[start:stop].copy(), leaves[None])
+                self._count += stop - start
+
+    def get(self, days: DateArray) -> tuple[Positions, BoolArray] | None:
+        """What was put, if all of the days are there."""
+        if any(day not in self._days for day in days):
+            return None
+        kept = [self._days[day] for day in days]
+        leaf, instrument, quantity, present = (np.concatenate(column) for column in zip(*kept, strict=True))
+        day = np.repeat(np.arange(len(days)), [len(columns[0]) for columns in kept])
+        return Positions(day, leaf.astype(np.intp), instrument.astype(np.intp), quantity), present
+
+
 @dataclass(frozen=True)
 class Splits:
     """The splits for which closes have been restated, by instrument."""

@@ -31,9 +31,8 @@ def stress_leaves(priced: Priced, stress: StressSettings) -> tuple[FloatArray, I
         lacking.append((batch.column * unknown).max(axis=1, initial=0).astype(float))
         pnl.append(batch.revalue(np.nan_to_num(own)[..., None])[:, 0])
     sums = drop_noise(priced.by_leaf(priced.by_position(pnl) * priced.amounts), priced.gross)
-    drivers = np.zeros(sums.size, dtype=np.intp)
-    np.maximum.at(drivers, priced.cell, priced.by_position(lacking).astype(np.intp))
-    drivers = drivers.reshape(sums.shape)
+    drivers = np.zeros(sums.shape, dtype=np.intp)
+    np.maximum.at(drivers.reshape(-1), priced.cell, priced.by_position(lacking).astype(np.intp))
     return np.where(priced.valued & (drivers == 0), sums, np.nan), drivers
 
 

@@ -38,6 +38,8 @@ class BondPricer(Pricer):
         return cls(face, value, value, delta, days_left, amounts, tenors, levels)
 
     def change(self, moves: FloatArray, days: FloatArray | None = None) -> FloatArray:
+        if days is None and not moves.any():
+            return np.zeros((len(moves), moves.shape[2]))
         # A payment that falls due meanwhile has no time left, and so counts in full.
         days_left = self.days_left if days is None else np.maximum(self.days_left - days[:, None], 0)
         present, durations = _discounted(days_left, self.amounts, self.tenors, self.levels)
