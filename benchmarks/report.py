@@ -80,9 +80,7 @@ def measure(work: Path) -> None:
         ("Demo, last day", "demo", None),
         ("200 portfolios", "reference", None),
     ]
-    print(
-        "| Report | Size | Write | Write, CPU | Summary shown | Loaded | A portfolio drawn |\n|---|---|---|---|---|---|---|"
-    )
+    print("| Report | Size | Write | Write, CPU | Summary shown | Loaded | A portfolio drawn |\n" + "|---" * 7 + "|")
     with chromium() as browser:
         for title, name, day in reports:
             paths, *written = zip(*(writing(Book.open(work / name), day) for _ in range(REPEATS)), strict=True)

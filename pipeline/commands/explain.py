@@ -26,6 +26,7 @@ def explain(
     """Explain a day's exceptions: verdict, evidence, cause and drivers."""
     from varsleuth.book import BadInput, Book
     from varsleuth.report.explanation import explain_day
+    from varsleuth.report.news import News
     from varsleuth.report.selection import chosen_day, chosen_portfolio
     from varsleuth.warehouse import open_warehouse
 
@@ -35,7 +36,7 @@ def explain(
         if known < day:
             raise BadInput(f"--as-of {known:%Y-%m-%d} is before the day to explain, {day:%Y-%m-%d}.")
         width = min(WIDEST, max(60, shutil.get_terminal_size((WIDEST, 0)).columns - 1))
-        text = explain_day(opened, warehouse, day, known, chosen_portfolio(warehouse, day, portfolio), width)
+        text = explain_day(News(opened, warehouse, day, chosen_portfolio(warehouse, day, portfolio)), known, width)
     # Spreadsheets, grep and legacy code pages know no minus sign but the hyphen.
     encoding = sys.stdout.encoding or "utf-8"
     print(text.replace("−", "-").encode(encoding, "replace").decode(encoding))

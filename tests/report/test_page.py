@@ -41,7 +41,7 @@ def test_a_label_shows_as_a_changed_verdict_and_a_restatement(nights):
     assert f"{BASIS:%Y-%m-%d} {PROXY_DESK} 99% −79.00 11.00 Market move by a person Was model issue" in section(
         page, "settled"
     )
-    assert "exceptions.verdict confidence=0.99 model issue market move" in section(page, "restated")
+    assert "Verdict confidence=0.99 model issue market move" in section(page, "restated")
     assert section(nights.reports["next night"], "restated") == ""
 
 
@@ -135,6 +135,5 @@ def test_imported_portfolios_that_are_flat_late_or_always_gaining_are_told_truly
     assert "Gaining made only 3.00 USD against a 90% VaR of −4.00 USD." in cases["Gaining"]
     book = Book.open(tmp_path)
     with open_warehouse(book.warehouse) as warehouse:
-        assert "Not tested, for lack of a VaR or a P&L: Late." in explain_day(
-            book, warehouse, days[-1], days[-1], None, 99
-        )
+        text = explain_day(News(book, warehouse, days[-1]), days[-1], width=99)
+    assert "Not tested, for lack of a VaR or a P&L: Late." in text

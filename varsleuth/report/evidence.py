@@ -59,5 +59,8 @@ def read_evidence(warehouse: Warehouse, day: pd.Timestamp) -> Evidence | None:
         rows(newest(warehouse, tables.TUNING_GAINS, day)),
         out_of_sample,
         features,
-        [charts.tuning_grid(grid) for _, grid in grids.iloc[::-1].groupby("classifier", sort=False)],
+        [
+            charts.tuning_grid(grid, models[name]["source"] == "simulated")
+            for name, grid in grids.iloc[::-1].groupby("classifier", sort=False)
+        ],
     )

@@ -7,40 +7,27 @@ from collections.abc import Sequence
 import pandas as pd
 from rich.cells import cell_len
 
-from varsleuth.book import Book
-from varsleuth.book.tree import is_within
 from varsleuth.report import narrative
 from varsleuth.report.breaches import breaches, excess, probability
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, MEASURES, Case, read_cases
+from varsleuth.report.news import News
 from varsleuth.report.rows import Row
 from varsleuth.report.wording import DASH, amount, chance, iso, level, long_date, multiple, p_value, percent, words
 from varsleuth.warehouse.report import standing_exceptions
-from varsleuth.warehouse.store import Warehouse
-from varsleuth.warehouse.tables.book import PORTFOLIOS
-from varsleuth.warehouse.tables.classification import P_VALUES
 
 ENTRIES = 25
 COMPONENTS = 8
 
 
-def explain_day(
-    book: Book, warehouse: Warehouse, day: pd.Timestamp, as_of: pd.Timestamp, portfolio: str | None, width: int
-) -> str:
+def explain_day(news: News, as_of: pd.Timestamp, width: int) -> str:
     """An overview, then one entry a portfolio, from what was known at `as_of`.
 
-    With `portfolio`, only it and those below it, and all the evidence on its own exception.
+    If the news is of one portfolio and those below it, all the evidence on that one's own exception is given too.
     """
-
-    def ours(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.loc[[not portfolio or is_within(name, portfolio) for name in frame["portfolio"]]]
-
-    exceptions = standing_exceptions(warehouse, day, day, as_of)
-    found = breaches(ours(exceptions[exceptions["date"] == day]))
-    cases = read_cases(book, warehouse, found, as_of)
-    tested = list(ours(warehouse.read(P_VALUES, day, day))["portfolio"])
-    untested = sorted(
-        set(ours(warehouse.read(PORTFOLIOS, until=book.calendar.shift(day, -1)))["portfolio"]) - {*tested}
-    )
+    book, day, portfolio, tested, untested = news.book, news.day, news.within, news.tested, news.untested
+    exceptions = standing_exceptions(news.warehouse, day, day, as_of)
+    found = breaches(news.ours(exceptions[exceptions["date"] == day]))
+    cases = read_cases(book, news.warehouse, found, as_of)
     title = f"{day.day_name()} {long_date(day)}"
     blocks = []
     if cases:

@@ -13,7 +13,8 @@ from varsleuth.report.rows import Row, keyed, rows
 from varsleuth.warehouse.report import restated, standing_exceptions
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS
-from varsleuth.warehouse.tables.book import DATA_ISSUES, PORTFOLIOS
+from varsleuth.warehouse.tables.book import DATA_ISSUES, PNL, PORTFOLIOS
+from varsleuth.warehouse.tables.classification import P_VALUES
 from varsleuth.warehouse.tables.measures import RISK
 
 WINDOW = 250
@@ -21,6 +22,23 @@ WINDOW = 250
 REGULATORY_LEVEL = 0.99
 RESTATEMENTS_SHOWN = 12
 ZONE_TESTS = {"traffic_light": "Traffic light", "pla": "P&L attribution test", "frtb_desk": "FRTB desk test"}
+FIGURES = {
+    "pnl.clean_pnl": "clean P&L",
+    "pnl.var_pnl": "model's own P&L",
+    "risk.var": "VaR",
+    "risk.es": "ES",
+    "stressed_risk.var": "stressed VaR",
+    "stressed_risk.es": "stressed ES",
+    "exceptions.var": "exception's VaR",
+    "exceptions.verdict": "verdict",
+    "verdicts.verdict": "classifier's answer",
+    "exception_causes.cause": "cause",
+    "attribution.driver": "main driver",
+    "daily_backtests.traffic_light": "zone",
+    "daily_backtests.frtb_desk": "FRTB desk test",
+    "daily_backtests.pla": "P&L attribution test",
+}
+"""What readers call the published figures. Any other goes by its table and column."""
 SEVERITY = {"green": 0, "pass": 0, "amber": 1, "red": 2, "fail": 2}
 
 
@@ -79,9 +97,21 @@ class News:
         return REGULATORY_LEVEL if REGULATORY_LEVEL in self.levels else self.levels[0]
 
     @cached_property
+    def tested(self) -> list[str]:
+        """The portfolios with both a VaR and a P&L for the day."""
+        return list(self.ours(self.warehouse.read(P_VALUES, self.day, self.day, ["portfolio"]))["portfolio"])
+
+    @cached_property
+    def untested(self) -> list[str]:
+        """Those that lack one of the two, but have not left the book."""
+        with_pnl = self.warehouse.read(PNL, self.day, self.day, ["portfolio"])
+        with_var = self.warehouse.read(RISK, self.eve, self.eve, ["portfolio"], method=HISTORICAL)
+        return sorted(set(self.ours(pd.concat([with_pnl, with_var]))["portfolio"]) - set(self.tested))
+
+    @cached_property
     def breaches(self) -> list[Breach]:
         """Those of the window, and earlier ones that got a label on the day. The latest come first."""
-        return breaches(self._ours(standing_exceptions(self.warehouse, self.days[0], self.day, self.day)))
+        return breaches(self.ours(standing_exceptions(self.warehouse, self.days[0], self.day, self.day)))
 
     @cached_property
     def today(self) -> list[Breach]:
@@ -117,7 +147,7 @@ class News:
     def backtests(self) -> dict[pd.Timestamp, dict[str, Row]]:
         """The historical method's daily backtests on the eve and on the day, by portfolio."""
         frame = self.warehouse.read(DAILY_BACKTESTS, self.eve, self.day, method=HISTORICAL, confidence=self.level)
-        return {day: keyed(self._ours(frame[frame["as_of"] == day]), "portfolio") for day in (self.eve, self.day)}
+        return {day: keyed(self.ours(frame[frame["as_of"] == day]), "portfolio") for day in (self.eve, self.day)}
 
     @cached_property
     def zone_changes(self) -> list[ZoneChange]:
@@ -143,7 +173,12 @@ class News:
     def restated(self) -> tuple[list[Row], list[Row]]:
         """For the whole book: a count for each figure, and some single moves."""
         counts, moves = restated(self.warehouse, self.day, RESTATEMENTS_SHOWN)
-        return rows(counts), rows(moves)
+        return _titled(counts), _titled(moves)
 
-    def _ours(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def ours(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame[frame["portfolio"].isin(self.portfolios)] if self.within else frame
+
+
+def _titled(restatements: pd.DataFrame) -> list[Row]:
+    named = ((f"{row['table_name']}.{row['figure']}", row) for row in rows(restatements))
+    return [row | {"title": FIGURES.get(name, name)} for name, row in named]

@@ -69,13 +69,10 @@ def render(news: News) -> bytes:
     book, settings = news.book, news.book.settings.report
     standings = read_standings(news)
     profiles = read_profiles(news, _with_a_page(news, standings))
-    recent = [breach for breach in news.breaches if breach.date >= news.days[-RECENT_DAYS:][0]]
-    asked = [breach for breach in news.today if breach.portfolio == news.within]
-    wanted = _in_turn(asked, news.today, [breach for breach, _ in news.settled], news.to_review, recent)
+    wanted = _worth_a_case_file(news)
     # The top of the report gives a reason for each of the day's exceptions, with or without a case file.
-    cases = read_cases(
-        book, news.warehouse, wanted[: max(settings.max_cases, min(len(news.today), BOUNDS["exceptions"]))], news.day
-    )
+    listed = min(len(news.today), BOUNDS["exceptions"])
+    cases = read_cases(book, news.warehouse, wanted[: max(settings.max_cases, listed)], news.day)
     filed = sorted(cases[: settings.max_cases], key=lambda case: (-case.date.value, case.urgency))
     roots = [standing for standing in standings if standing.depth == standings[0].depth]
     numbers = {name: number for number, name in enumerate(news.portfolios)}
@@ -85,10 +82,9 @@ def render(news: News) -> bytes:
         "title": news.within or settings.title or (roots[0].portfolio if len(roots) == 1 else book.path.name),
         "currency": book.settings.currency,
         "root": roots[0] if len(roots) == 1 else None,
-        "tested": sum(not wording.missing(standing.day_pnl + standing.day_var) for standing in standings),
         "standings": standings,
         "profiles": profiles,
-        "today": [case for case in cases if case.date == news.day][: BOUNDS["exceptions"]],
+        "today": cases[:listed],
         "cases": filed,
         "cases_left_out": len(wanted) - len(filed),
         "evidence": read_evidence(news.warehouse, news.day),
@@ -102,19 +98,23 @@ def render(news: News) -> bytes:
 
 def _with_a_page(news: News, standings: list[Standing]) -> list[Standing]:
     """If not all fit: the roots, those with news, and then the tree from the top down."""
-    with_news = {item.portfolio for item in (*news.today, *news.zone_changes)}
+    with_news = {breach.portfolio for breach in news.today} | {change.portfolio for change in news.zone_changes}
     ranked = sorted(standings, key=lambda s: (s.depth > standings[0].depth, s.portfolio not in with_news, s.depth))
     chosen = {standing.portfolio for standing in ranked[: news.book.settings.report.max_portfolios]}
     return [standing for standing in standings if standing.portfolio in chosen]
 
 
-def _in_turn(*groups: list[Breach]) -> list[Breach]:
-    return list(dict.fromkeys(breach for group in groups for breach in group))
+def _worth_a_case_file(news: News) -> list[Breach]:
+    """The most needed first. All of the day's own come before any other."""
+    asked = [breach for breach in news.today if breach.portfolio == news.within]
+    settled = [breach for breach, _ in news.settled]
+    recent = [breach for breach in news.breaches if breach.date >= news.days[-RECENT_DAYS:][0]]
+    return list(dict.fromkeys([*asked, *news.today, *settled, *news.to_review, *recent]))
 
 
 def _scripts() -> dict[str, str]:
     """plotly.js is taken from the plotly package's data, which spares importing that package."""
-    plotly = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    plotly = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
     return {
         "flag": "document.documentElement.classList.add('scripted')",
         "views": (files(__package__) / "templates" / "report.js").read_text(encoding="utf-8"),

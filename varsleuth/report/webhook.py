@@ -7,12 +7,13 @@ import urllib.error
 import urllib.request
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import date
 from html import escape
 from http.client import HTTPException
 
 from filelock import FileLock
+from pydantic import TypeAdapter
 
 from varsleuth.book import Book
 
@@ -36,10 +37,10 @@ class Announcement:
 
 @dataclass
 class _Outbox:
-    through: str | None = None
+    through: date | None = None
     """The last day whose news was taken in."""
     seen: list[str] = field(default_factory=list)
-    waiting: list[dict[str, str]] = field(default_factory=list)
+    waiting: list[Announcement] = field(default_factory=list)
 
 
 def is_set() -> bool:
@@ -48,8 +49,7 @@ def is_set() -> bool:
 
 def announced_through(book: Book) -> date | None:
     """The last day whose news was sent or queued, if there is one."""
-    through = _load(book).through
-    return date.fromisoformat(through) if through else None
+    return _load(book).through
 
 
 def announce(book: Book, announcements: Sequence[Announcement], through: date | None = None) -> None:
@@ -64,25 +64,25 @@ def announce(book: Book, announcements: Sequence[Announcement], through: date | 
             seen = set(outbox.seen)
             new = {item.key: item for item in announcements if item.key not in seen}
             outbox.seen = [*outbox.seen, *new][-REMEMBERED:]
-            outbox.waiting = [*outbox.waiting, *map(asdict, new.values())][-REMEMBERED:]
-            if through:
-                outbox.through = max(outbox.through or "", through.isoformat())
+            outbox.waiting = [*outbox.waiting, *new.values()][-REMEMBERED:]
+            outbox.through = through or outbox.through
             # Saved before the post, so that a kill during it loses nothing.
             _save(book, outbox)
             if not outbox.waiting:
                 return
-            if trouble := _post(_message(book, [Announcement(**item) for item in outbox.waiting])):
+            if trouble := _post(_message(book, outbox.waiting)):
                 log.warning("The webhook in %s %s. The next run will try again.", ADDRESS_VARIABLE, trouble)
             else:
                 outbox.waiting = []
                 _save(book, outbox)
-    except OSError as error:
+    except (OSError, ValueError) as error:
         log.warning("The webhook's record in %s could not be kept: %s", book.state, error)
 
 
 def announce_failure(book: Book, run_id: str, message: str) -> None:
     """Say that a run failed, once for each `run_id`. Never raises."""
-    announce(book, [Announcement(f"failure|{run_id}", f"run {run_id} failed", message)])
+    text = message.encode(errors="replace").decode()
+    announce(book, [Announcement(f"failure|{run_id}", f"run {run_id} failed", text)])
 
 
 def _message(book: Book, announcements: Sequence[Announcement]) -> dict[str, object]:
@@ -138,12 +138,12 @@ def _outbox(book: Book) -> Iterator[_Outbox]:
 
 def _load(book: Book) -> _Outbox:
     try:
-        return _Outbox(**json.loads((book.state / STATE_FILE).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+        return TypeAdapter(_Outbox).validate_json((book.state / STATE_FILE).read_bytes())
+    except (OSError, ValueError):
         return _Outbox()
 
 
 def _save(book: Book, outbox: _Outbox) -> None:
     draft = book.state / f"{STATE_FILE}.draft"
-    draft.write_text(json.dumps(asdict(outbox)), encoding="utf-8")
+    draft.write_bytes(TypeAdapter(_Outbox).dump_json(outbox))
     draft.replace(book.state / STATE_FILE)

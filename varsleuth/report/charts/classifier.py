@@ -57,7 +57,7 @@ def accuracy_over_time(scores: pd.DataFrame) -> Chart:
     return Chart("accuracy", "Accuracy over time", note, traces, layout | {"hovermode": "x unified"}, HEIGHT)
 
 
-def tuning_grid(grid: pd.DataFrame) -> Chart:
+def tuning_grid(grid: pd.DataFrame, simulated: bool) -> Chart:
     name = grid["classifier"].iloc[0]
     across, down = ("gamma", "c") if name == "svm" else ("neighbours", "weighting")
     table = grid.pivot(index=down, columns=across, values="accuracy")
@@ -85,7 +85,8 @@ def tuning_grid(grid: pd.DataFrame) -> Chart:
         "yaxis": ticks("C" if name == "svm" else "Weighting", table.index),
         "shapes": [frame],
     }
-    note = f"Accuracy in cross-validation on {iso(chosen['as_of'])}. The framed cell was chosen."
+    sample = ", with simulated portfolios" if simulated else ""
+    note = f"Accuracy in cross-validation on {iso(chosen['as_of'])}{sample}. The framed cell was chosen."
     return Chart(f"grid-{name}", f"{CLASSIFIERS[name]}: choice of parameters", note, [trace], layout, 230)
 
 
