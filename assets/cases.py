@@ -3,20 +3,27 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from assets.p_values import forward_wait
 from assets.run import Run
-from varsleuth.classification.cases import ESTIMATE, gather_cases
+from varsleuth.classification.cases import CLASSIFIERS, ESTIMATE, gather_cases
 from varsleuth.classification.daily import DAY, EXCEPTION
-from varsleuth.classification.ranks import is_model_issue, verdict_names
+from varsleuth.classification.ranks import MODEL_ISSUE, is_model_issue, verdict_names
 from varsleuth.classification.simulation import simulated_exceptions
-from varsleuth.classification.speaker import known_on, match_labels, true_verdicts
+from varsleuth.classification.speaker import Answers, known_on, match_labels, true_verdicts
 from varsleuth.classification.training import SIMULATED, Sample, choose_sample, training_samples
 from varsleuth.seeds import seeded
 from varsleuth.warehouse.classification import read_days
 from varsleuth.warehouse.tables.book import LABELS, PNL
-from varsleuth.warehouse.tables.classification import EXCEPTION_DAYS, FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES
+from varsleuth.warehouse.tables.classification import (
+    EXCEPTION_DAYS,
+    FORWARD_P_VALUES,
+    P_VALUES,
+    VAR_PNL_ESTIMATES,
+    VERDICTS,
+)
 
 TRAINING_DAYS = 750
 """How far back the rule's verdicts are sampled. People's labels are scarce, so they never expire."""
@@ -86,3 +93,29 @@ class Truth:
     def _simulated(self) -> pd.DataFrame:
         risk, random = self.run.settings.risk, seeded(self.run.settings.seed, "simulated portfolios")
         return simulated_exceptions(SIMULATED, random, risk.lookback, risk.forward_days, risk.confidence)
+
+
+def scored_answers(run: Run, days: pd.DatetimeIndex) -> Iterator[tuple[pd.Timestamp, dict[str, Answers]]]:
+    """For each day that has any: the inferred verdicts on the last year of exceptions whose true verdict is known."""
+    if days.empty:
+        return
+    truth, known = Truth(run, days, SCORING_DAYS), {}
+    for day in days:
+        if len(rows := truth.on(day)):
+            known[day] = rows[rows["date"] > run.calendar.shift(rows["date"].iloc[-1], -SCORING_DAYS)]
+    if not known:
+        return
+    since = min(rows["date"].iloc[0] for rows in known.values())
+    given = run.warehouse.read(VERDICTS, since, days[-1], [*EXCEPTION, "classifier", "verdict", "p_model_issue"])
+    given = given.merge(truth.verdicts[[*EXCEPTION, "exception"]].drop_duplicates("exception"), on=EXCEPTION)
+    exception, date, probability = (given[name].to_numpy() for name in ("exception", "date", "p_model_issue"))
+    verdict = (given["verdict"] == MODEL_ISSUE).to_numpy(bool)
+    own = {name: np.flatnonzero(given["classifier"] == name) for name in CLASSIFIERS}
+    for day, rows in known.items():
+        found, model_issue = pd.Index(rows["exception"]).get_indexer(exception), rows["model_issue"].to_numpy()
+        answers = {
+            name: Answers(exception[at], date[at], verdict[at], probability[at], model_issue[found[at]])
+            for name in CLASSIFIERS
+            if len(at := own[name][found[own[name]] >= 0])
+        }
+        yield day, answers

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from assets.book import labels
-from assets.cases import SCORING_DAYS, TRAINING_DAYS, Truth, read_cases, retraining_days, rule_verdicts, with_labelled
+from assets.cases import TRAINING_DAYS, Truth, read_cases, retraining_days, rule_verdicts, scored_answers, with_labelled
 from assets.p_values import forward_p_values, forward_wait, p_values, var_pnl_estimates
 from assets.run import Run
 from assets.stage import Figures, Finding, check, daily_asset, looking_back
@@ -137,12 +137,11 @@ def verdicts(run: Run) -> Figures:
         rows = pd.concat(parts, ignore_index=True).reindex(columns=VERDICTS.names)
         run.warehouse.append(VERDICTS, rows.sort_values("as_of", kind="stable"))
         figures = rows.groupby("as_of").size().rename("verdicts").to_frame()
-    if len(days := retraining_days(run)):
-        scores = [score_classifiers(rows).assign(as_of=day) for day, rows in scored_answers(run, days)]
-        if scores:
-            run.warehouse.append(CLASSIFIER_SCORES, rows := pd.concat(scores))
-            accuracy = rows.pivot(index="as_of", columns="classifier", values="accuracy").add_suffix("_accuracy")
-            figures = accuracy if figures is None else figures.join(accuracy, how="outer")
+    answers = scored_answers(run, retraining_days(run))
+    if scores := [{"as_of": day, **row} for day, given in answers for row in score_classifiers(given)]:
+        run.warehouse.append(CLASSIFIER_SCORES, rows := pd.DataFrame(scores))
+        accuracy = rows.pivot(index="as_of", columns="classifier", values="accuracy").add_suffix("_accuracy")
+        figures = accuracy if figures is None else figures.join(accuracy, how="outer")
     return figures
 
 
@@ -174,26 +173,6 @@ def _inferred(run: Run, cases: pd.DataFrame) -> Iterator[pd.DataFrame]:
                 model_id=own["model_id"].array[speaking[rows]],
             )
         )
-
-
-def scored_answers(run: Run, days: pd.DatetimeIndex) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
-    """For each day that has any: the past year's inferred verdicts beside the true `model_issue`.
-
-    In a book with few labels, the year is the one up to the latest exception whose verdict is known.
-    """
-    truth = Truth(run, days, SCORING_DAYS)
-    known = {day: rows for day in days if len(rows := truth.on(day))}
-    known = {
-        day: rows[rows["date"] > run.calendar.shift(rows["date"].max(), -SCORING_DAYS)] for day, rows in known.items()
-    }
-    if known:
-        since = min(rows["date"].min() for rows in known.values())
-        columns = [*EXCEPTION, "classifier", "verdict", "p_model_issue"]
-        given = run.warehouse.read(VERDICTS, since, days[-1], columns, classifier=CLASSIFIERS)
-        for day, rows in known.items():
-            start, stop = given["date"].searchsorted([rows["date"].min(), day + pd.Timedelta(days=1)])
-            if len(answers := given.iloc[start:stop].merge(rows, on=EXCEPTION)):
-                yield day, answers
 
 
 @daily_asset(

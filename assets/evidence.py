@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from assets.cases import SCORING_DAYS, TRAINING_DAYS, Truth, retraining_days
-from assets.classifiers import models, scored_answers, verdicts
+from assets.cases import SCORING_DAYS, TRAINING_DAYS, Truth, retraining_days, scored_answers
+from assets.classifiers import models, verdicts
 from assets.run import Run
 from assets.stage import Figures, daily_asset, looking_back
+from varsleuth.arrays import FloatArray
 from varsleuth.classification.cases import ON_P_VALUES
 from varsleuth.classification.daily import EXCEPTION
 from varsleuth.classification.embedding import embed
@@ -29,6 +30,9 @@ from varsleuth.warehouse.tables.classification import (
 
 MOST_EMBEDDED = 250
 
+Curve = tuple[pd.Timestamp, str, str, dict[str, FloatArray]]
+"""`as_of`, `classifier`, `curve` and the points."""
+
 
 @daily_asset(
     group="classification",
@@ -45,40 +49,42 @@ def model_evidence(run: Run) -> Figures:
     if days.empty:
         return None
     samples = {day: sample["svm"] for day, sample in zip(days, Truth(run, days, TRAINING_DAYS).samples(), strict=True)}
-    if means := [_mean_p_values(day, sample) for day, sample in samples.items() if len(sample.cases)]:
-        run.warehouse.append(MEAN_P_VALUES, pd.concat(means))
+    means = [row for day, sample in samples.items() for row in _mean_p_values(day, sample)]
+    run.warehouse.append(MEAN_P_VALUES, pd.DataFrame(means, columns=MEAN_P_VALUES.names))
     columns = ["classifier", "trained_as_of", "tuned_as_of", "parameters"]
     tuned = run.warehouse.read(MODELS, run.first, run.last, columns, classifier=ON_P_VALUES, source="book")
     tuned = tuned[tuned["trained_as_of"] == tuned["tuned_as_of"]]
-    if curves := [*_live_curves(run, days), *_compare_with_defaults(run, tuned, samples)]:
-        run.warehouse.append(CLASSIFIER_CURVES, pd.concat(curves).reindex(columns=CLASSIFIER_CURVES.names))
+    _store_curves(run, [*_live_curves(run, days), *_compare_with_defaults(run, tuned, samples)])
     return _embed(run, {day: samples[day] for day in sorted(set(tuned["trained_as_of"]))})
 
 
-def _curve(points: pd.DataFrame, day: pd.Timestamp, classifier: str, curve: str) -> pd.DataFrame:
-    keys = {"as_of": day, "classifier": classifier, "curve": curve, "point": points.index}
-    return pd.DataFrame(keys | {name: points[name].to_numpy() for name in points})
+def _store_curves(run: Run, curves: list[Curve]) -> None:
+    if not curves:
+        return
+    sizes = [len(points["x"]) for *_, points in curves]
+    rows = pd.DataFrame([curve[:3] for curve in curves], columns=["as_of", "classifier", "curve"])
+    rows = rows.loc[rows.index.repeat(sizes)].assign(point=np.concatenate([np.arange(size) for size in sizes]))
+    for name in ("x", "y", "exceptions"):
+        rows[name] = np.concatenate([points.get(name, points["x"] * np.nan) for *_, points in curves])
+    run.warehouse.append(CLASSIFIER_CURVES, rows)
 
 
-def _live_curves(run: Run, days: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
+def _live_curves(run: Run, days: pd.DatetimeIndex) -> Iterator[Curve]:
     for day, answers in scored_answers(run, days):
-        for classifier, rows in answers.groupby("classifier"):
-            truth, probability = rows["model_issue"].to_numpy(bool), rows["p_model_issue"].to_numpy()
-            yield _curve(roc_curve(truth, probability), day, classifier, "roc")
-            yield _curve(calibration_curve(truth, probability), day, classifier, "calibration")
+        for classifier, own in answers.items():
+            yield day, classifier, "roc", roc_curve(own.truth, own.probability)
+            yield day, classifier, "calibration", calibration_curve(own.truth, own.probability)
 
 
-def _mean_p_values(day: pd.Timestamp, sample: Sample) -> pd.DataFrame:
-    own = slice(-len(sample.cases), None)
+def _mean_p_values(day: pd.Timestamp, sample: Sample) -> Iterator[tuple[object, ...]]:
+    own = slice(len(sample.day) - len(sample.cases), None)
     values, verdict = sample.features[own, :-1], verdict_names(sample.model_issue[own])
-    return pd.DataFrame(
-        {"as_of": day, "verdict": str(name), "k": k, "pv": mean, "exceptions": count}
-        for name, count in zip(*np.unique(verdict, return_counts=True), strict=True)
-        for k, mean in enumerate(values[verdict == name].mean(axis=0))
-    )
+    for name, count in zip(*np.unique(verdict, return_counts=True), strict=True):
+        for k, mean in enumerate(values[verdict == name].mean(axis=0)):
+            yield day, str(name), k, mean, count
 
 
-def _compare_with_defaults(run: Run, tuned: pd.DataFrame, samples: dict[pd.Timestamp, Sample]) -> list[pd.DataFrame]:
+def _compare_with_defaults(run: Run, tuned: pd.DataFrame, samples: dict[pd.Timestamp, Sample]) -> list[Curve]:
     """Store the scores of both choices, and give their ROC curves."""
     curves, rows = [], []
     for day, classifier, chosen in zip(tuned["trained_as_of"], tuned["classifier"], tuned["parameters"], strict=True):
@@ -87,7 +93,7 @@ def _compare_with_defaults(run: Run, tuned: pd.DataFrame, samples: dict[pd.Times
             truth, score = later_scores(classifier, samples[day], parameters)
             keys = {"as_of": day, "classifier": classifier, "choice": choice, "parameters": json.dumps(parameters)}
             rows.append(keys | {"exceptions": len(truth)} | score_verdicts(truth, score > 0, score))
-            curves.append(_curve(roc_curve(truth, score), day, classifier, f"roc_{choice}"))
+            curves.append((day, classifier, f"roc_{choice}", roc_curve(truth, score)))
     run.warehouse.append(TUNING_GAINS, pd.DataFrame(rows))
     return curves
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from assets.pnl import pnl, scenario_vectors
 from assets.risk import risk
-from assets.run import Run
+from assets.run import BLOCK_CELLS, Run
 from assets.stage import Figures, Finding, check, daily_asset, looking_back
 from varsleuth.book.settings import Settings
 from varsleuth.book.settings.methods import HISTORICAL
@@ -16,12 +16,13 @@ from varsleuth.classification.daily import DAY, daily_p_values, find_exceptions
 from varsleuth.classification.estimates import FITTED, MEMORY, fit_days, mean_forward_pnl, weigh_clean_pnl
 from varsleuth.classification.implied import uniform_pool
 from varsleuth.seeds import seeded
-from varsleuth.vectors import Vectors, by_day
+from varsleuth.vectors import by_day
 from varsleuth.warehouse.tables.book import PNL
 from varsleuth.warehouse.tables.classification import EXCEPTION_DAYS, FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES
 from varsleuth.warehouse.tables.measures import RISK
 
-DAYS_A_TASK = 40
+DAYS_A_TASK = 100
+CELLS_AN_ESTIMATE = 60
 
 
 def forward_wait(settings: Settings) -> int:
@@ -139,37 +140,35 @@ def var_pnl_estimates(run: Run) -> Figures:
     """
     forward_days, calendar = run.settings.risk.forward_days, run.calendar
     figures = []
-    for days in run.blocks():
-        block = run.vectors(calendar.shift(days[0], -forward_days), days[-1])
-        fits = pd.concat(run.map(fit_days, _regression_tasks(run, block, days)), ignore_index=True)
+    # Vectors are held for one task at a time, so a block can be long, and the days before it are seldom reread.
+    for days in run.blocks(CELLS_AN_ESTIMATE * len(run.inputs.tree.nodes)):
+        papers: list[pd.DataFrame] = []
+        fits = pd.concat(run.map(fit_days, _regression_tasks(run, days, papers)), ignore_index=True)
         since = calendar.shift(days[0], -MEMORY - forward_days)
         columns = [*DAY, "estimator", *FITTED]
         earlier = run.warehouse.read(VAR_PNL_ESTIMATES, since, days[0], columns, estimator=ON_ESTIMATES)
         clean = run.warehouse.read(PNL, since, days[-1], [*DAY, "clean_pnl"])
         rows = weigh_clean_pnl(fits, clean, calendar.days, forward_days, earlier)
-        together = pd.concat([rows, *_papers_estimates(run, block, days)], ignore_index=True)
-        run.warehouse.append(VAR_PNL_ESTIMATES, together)
+        implied = run.warehouse.read(P_VALUES, days[0], days[-1], [*DAY, "implied_var_pnl"])
+        implied = implied.rename(columns={"implied_var_pnl": "var_pnl"}).assign(as_of=implied["date"])
+        together = pd.concat([rows, implied.assign(estimator="implied"), *papers], ignore_index=True)
+        run.warehouse.append(VAR_PNL_ESTIMATES, together.sort_values("as_of", kind="stable"))
         rows["share"] = rows["standard_error"] / rows["volatility"]
         figures.append(rows.groupby(["as_of", "estimator"])["share"].median().unstack())
     return pd.concat(figures).add_suffix("_error_to_volatility")
 
 
-def _regression_tasks(run: Run, block: list[Vectors], days: pd.DatetimeIndex) -> Iterator[tuple[object, ...]]:
-    forward_days = run.settings.risk.forward_days
-    vectors = list(by_day(block))
-    for start in range(0, len(days), DAYS_A_TASK):
-        span = run.calendar.between(run.calendar.shift(days[start], -forward_days), days[: start + DAYS_A_TASK][-1])
-        first, last = span[0], span[-1]
-        yield [day for day in vectors if first <= day.as_of <= last], span, days[start], forward_days
-
-
-def _papers_estimates(run: Run, block: list[Vectors], days: pd.DatetimeIndex) -> list[pd.DataFrame]:
-    wait = forward_wait(run.settings)
-    implied = run.warehouse.read(P_VALUES, days[0], days[-1], [*DAY, "implied_var_pnl"])
-    first, last = run.calendar.shift(days[0], -wait), run.calendar.shift(days[-1], -wait)
-    forward = run.warehouse.read(FORWARD_P_VALUES, first, days[-1])
-    mean = mean_forward_pnl(block, forward[forward["date"].between(first, last)], run.calendar.days)
-    return [
-        implied.rename(columns={"implied_var_pnl": "var_pnl"}).assign(estimator="implied", as_of=implied["date"]),
-        mean.assign(estimator="mean_forward", as_of=run.calendar.shift_each(mean["date"], wait)),
-    ]
+def _regression_tasks(run: Run, days: pd.DatetimeIndex, papers: list[pd.DataFrame]) -> Iterator[tuple[object, ...]]:
+    """Arguments of `fit_days`. While each task's vectors are at hand, their mean-forward estimates join `papers`."""
+    risk, calendar, wait = run.settings.risk, run.calendar, forward_wait(run.settings)
+    size = min(DAYS_A_TASK, max(BLOCK_CELLS // (len(run.inputs.tree.nodes) * risk.lookback), 1))
+    for start in range(0, len(days), size):
+        first, last = days[start], days[: start + size][-1]
+        span = calendar.between(calendar.shift(first, -risk.forward_days), last)
+        block = run.vectors(span[0], last)
+        forward = run.warehouse.read(FORWARD_P_VALUES, calendar.shift(first, -wait), last)
+        due = forward["date"].between(calendar.shift(first, -wait), calendar.shift(last, -wait))
+        mean = mean_forward_pnl(block, forward[due], calendar.days)
+        papers.append(mean.assign(estimator="mean_forward", as_of=calendar.shift_each(mean["date"], wait)))
+        yield list(by_day(block)), span, first, risk.forward_days
+        run.advance(run.days.searchsorted(last, side="right") / len(run.days))

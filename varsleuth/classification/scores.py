@@ -1,7 +1,6 @@
 """How good verdicts were. A model issue is the positive class."""
 
 import numpy as np
-import pandas as pd
 
 from varsleuth.arrays import BoolArray, FloatArray
 
@@ -17,8 +16,8 @@ def score_verdicts(truth: BoolArray, verdict: BoolArray, score: FloatArray) -> d
     A tie counts half in the area, which is NaN if there is one class only. With no rows every share is NaN.
     """
     rows, issues = len(truth), int(truth.sum())
-    moves = np.sort(score[~truth].round(DECIMALS))
-    wins = sum(np.searchsorted(moves, score[truth].round(DECIMALS), side).sum() for side in ("left", "right"))  # type: ignore[call-overload]
+    moves, found = np.sort(score[~truth].round(DECIMALS)), score[truth].round(DECIMALS)
+    wins = int(moves.searchsorted(found, "left").sum() + moves.searchsorted(found, "right").sum())
     return {
         "accuracy": float((truth == verdict).mean()) if rows else np.nan,
         "majority_accuracy": max(issues, rows - issues) / rows if rows else np.nan,
@@ -30,19 +29,19 @@ def score_verdicts(truth: BoolArray, verdict: BoolArray, score: FloatArray) -> d
     }
 
 
-def roc_curve(truth: BoolArray, score: FloatArray) -> pd.DataFrame:
+def roc_curve(truth: BoolArray, score: FloatArray) -> dict[str, FloatArray]:
     """The true positive rate `y` at evenly spaced false positive rates `x`, from (0, 0). Empty with one class only."""
     if truth.all() or not truth.any():
-        return pd.DataFrame({"x": [], "y": []}, dtype=float)
+        return {"x": np.empty(0), "y": np.empty(0)}
     level = np.unique(-score.round(DECIMALS), return_inverse=True)[1]
     false, true = (np.append(0, np.cumsum(np.bincount(level, side))) / side.sum() for side in (~truth, truth))
     x = np.linspace(0, 1, ROC_POINTS)
-    return pd.DataFrame({"x": np.append(0, x), "y": np.append(0, np.interp(x, false, true))})
+    return {"x": np.append(0, x), "y": np.append(0, np.interp(x, false, true))}
 
 
-def calibration_curve(truth: BoolArray, probability: FloatArray) -> pd.DataFrame:
+def calibration_curve(truth: BoolArray, probability: FloatArray) -> dict[str, FloatArray]:
     """For each tenth of [0, 1] that has `exceptions`: their mean probability `x` and share of model issues `y`."""
     bins = np.minimum(probability.round(DECIMALS) * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(np.intp)
     count = np.bincount(bins)
     x, y = (np.bincount(bins, values)[count > 0] / count[count > 0] for values in (probability, truth))
-    return pd.DataFrame({"x": x, "y": y, "exceptions": count[count > 0]})
+    return {"x": x, "y": y, "exceptions": count[count > 0] * 1.0}

@@ -1,8 +1,14 @@
 """Whose verdict stands: a person's, else the rule's, else that of the classifier with the best record."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from varsleuth.arrays import BoolArray, DateArray, FloatArray, IntArray
 from varsleuth.classification.cases import CLASSIFIERS
 from varsleuth.classification.daily import DAY, EXCEPTION
 from varsleuth.classification.ranks import MODEL_ISSUE
@@ -25,7 +31,7 @@ def match_labels(exceptions: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame
 
 
 def true_verdicts(by_rule: pd.DataFrame, by_label: pd.DataFrame) -> pd.DataFrame:
-    """Both sets of verdicts in one frame for `known_on`, with `model_issue`, and `labelled` for a person's."""
+    """Both in one frame for `known_on`: `model_issue`, `labelled` for a person's, and a number for each `exception`."""
     columns = [*EVENT, "verdict"]
     rows = pd.concat([by_rule[columns].assign(labelled=False), by_label[columns].assign(labelled=True)])
     rows = rows.sort_values([*EXCEPTION, "labelled", "as_of"], ignore_index=True)
@@ -36,30 +42,43 @@ def true_verdicts(by_rule: pd.DataFrame, by_label: pd.DataFrame) -> pd.DataFrame
 def known_on(truth: pd.DataFrame, day: pd.Timestamp, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
     """Each exception's verdict as it stood on `day`, for dates up to `until`. Before `since`, only people's count."""
     rows = truth[(truth["as_of"] <= day) & (truth["date"] <= until) & (truth["labelled"] | (truth["date"] >= since))]
-    return rows.drop_duplicates("exception", keep="last")[[*EXCEPTION, "model_issue", "labelled"]]
+    return rows.drop_duplicates("exception", keep="last")[[*EXCEPTION, "exception", "model_issue", "labelled"]]
 
 
-def score_classifiers(answers: pd.DataFrame) -> pd.DataFrame:
-    """One row a classifier, from its `verdict` and `p_model_issue` beside the true `model_issue`.
+@dataclass(frozen=True)
+class Answers:
+    """One classifier's verdicts beside the true ones. True stands for a model issue."""
 
-    `rank` orders them by Brier score on the exceptions that they all answered, and is missing if those are too few.
+    exception: IntArray
+    date: DateArray
+    verdict: BoolArray
+    probability: FloatArray
+    truth: BoolArray
+
+
+def score_classifiers(answers: Mapping[str, Answers]) -> list[dict[str, Any]]:
+    """Each classifier's row of `classifier_scores`.
+
+    `rank` orders them by Brier score on the exceptions that they all answered, and is None if those are too few.
     """
-    answers = answers.assign(squared=(answers["p_model_issue"] - answers["model_issue"]) ** 2)
-    rows = []
-    for classifier, own in answers.groupby("classifier"):
-        said = (own["verdict"] == MODEL_ISSUE).to_numpy(bool)
-        scores = score_verdicts(own["model_issue"].to_numpy(bool), said, own["p_model_issue"].to_numpy())
-        span = {"first_date": own["date"].min(), "last_date": own["date"].max(), "exceptions": len(own)}
-        rows.append({"classifier": classifier, "brier": own["squared"].mean(), **span, **scores})
-    ranked = [row["classifier"] for row in rows if row["exceptions"] >= FEWEST_RANKED]
-    shared = answers[answers["classifier"].isin(ranked)]
-    shared = shared[shared.groupby(EXCEPTION)["classifier"].transform("size") == len(ranked)]
-    order = []
-    if len(shared) >= FEWEST_RANKED * max(len(ranked), 1):
-        brier = shared.groupby("classifier")["squared"].mean().round(DECIMALS)
-        order = sorted(ranked, key=lambda name: (brier[name], CLASSIFIERS.index(name)))
-    ranks = [order.index(row["classifier"]) + 1 if row["classifier"] in order else None for row in rows]
-    return pd.DataFrame(rows).assign(rank=pd.array(ranks, "Int64"))
+    squares = {name: (own.probability - own.truth) ** 2 for name, own in answers.items()}
+    ranked = [name for name in CLASSIFIERS if len(squares.get(name, ())) >= FEWEST_RANKED]
+    shared = reduce(np.intersect1d, (answers[name].exception for name in ranked)) if ranked else np.empty(0)
+    if len(shared) < FEWEST_RANKED:
+        ranked = []
+    ranked.sort(key=lambda name: squares[name][np.isin(answers[name].exception, shared)].mean().round(DECIMALS))
+    return [
+        {
+            "classifier": name,
+            "rank": ranked.index(name) + 1 if name in ranked else None,
+            "first_date": own.date.min(),
+            "last_date": own.date.max(),
+            "exceptions": len(own.truth),
+            "brier": squares[name].mean(),
+            **score_verdicts(own.truth, own.verdict, own.probability),
+        }
+        for name, own in answers.items()
+    ]
 
 
 def best_verdicts(
