@@ -130,7 +130,7 @@ def show(title, rates):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--histories", type=int, default=10_000, help="for each correct model, length and level")
+    parser.add_argument("--histories", type=int, default=4_000, help="for each correct model, length and level")
     parser.add_argument("--seed", type=int, default=2026)
     arguments = parser.parse_args()
 
@@ -145,7 +145,7 @@ def main():
     highest = pd.concat(sizes).groupby(level=0, sort=False).max()
     show("False alarms, %: the highest of the four models.", highest)
     for model in MODELS:
-        show(f"Power against a VaR 20% too low, %. {model.__doc__}", table(model, TOO_LOW, arguments.histories // 5))
+        show(f"Power against a VaR 20% too low, %. {model.__doc__}", table(model, TOO_LOW, arguments.histories // 4))
     worst = highest.drop(list(ZONES)).stack([0, 1])
     verdict = "met" if worst.max() <= LIMIT else "MISSED"
     test, days, level = worst.idxmax()

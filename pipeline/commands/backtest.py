@@ -125,6 +125,7 @@ def _print_table(results: "list[Result]") -> None:
 
 def _print_footnotes(frame: "pd.DataFrame", scenarios: int | None) -> None:
     print("A test fails at a p-value of 0.05 or less. Among so many, one may fail by chance: overall allows for that.")
+    print("A simulated p-value stops at 1 over the number of simulations, so the true one may be smaller.")
     if scenarios is None:
         print("If this is a historical simulation, give --scenarios, so that its sampling error is allowed for.")
     if absent := [f"{tests} ({column})" for column, tests in _OPTIONAL.items() if column not in frame]:

@@ -18,6 +18,7 @@ MONTH_END = pd.Timestamp("2022-02-28")
 GAP = DAYS[100:170]
 LIVES = {"Steady": DAYS, "Late": DAYS[230:], "Ended": DAYS[:80], "Broken": DAYS.difference(GAP), "Flat": DAYS}
 SETTINGS = f"""
+start = {DAYS[0].date()}
 [risk]
 lookback = {SCENARIOS}
 confidence = [0.9, 0.975, 0.99]
@@ -48,6 +49,7 @@ def write(path):
         path,
         SETTINGS,
         prices=pd.DataFrame({"date": CALENDAR, "factor": "Index", "close": (1 + MARKET).cumprod()}),
+        positions=pd.DataFrame({"date": DAYS[5:6], "portfolio": "Held", "instrument": "Index", "quantity": 1}),
         vectors=pd.DataFrame(vectors, columns=["as_of", "portfolio", "scenario_date", "pnl"]),
         pnl=pd.concat(pnl),
     )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.coverage import binomial_chances, kupiec_ratio
 from varsleuth.backtests.kind import Outcome
 from varsleuth.backtests.nulls import TIE, Null
@@ -93,11 +94,11 @@ def conditional_coverage_tests(counts: Counts, alpha: float) -> Outcome:
             exceptions = counts.exceptions[rows]
             clustering = _ratio(days, exceptions, exceptions - counts.repeats[rows], counts.ends[rows])
             statistics[rows] = kupiec_ratio(exceptions, days, alpha) + clustering
-            p_values[rows] = _joint_null(days, alpha).p_values(statistics[rows])
+            null = (_short_joint_null if days <= YEAR else _long_joint_null)(days, alpha)
+            p_values[rows] = null.p_values(statistics[rows])
     return statistics, p_values
 
 
-@lru_cache(maxsize=1024)
 def _joint_null(days: int, alpha: float) -> Null:
     count_chances = binomial_chances(days, alpha)
     exceptions = np.flatnonzero(count_chances > _NEGLIGIBLE)
@@ -109,6 +110,11 @@ def _joint_null(days: int, alpha: float) -> Null:
     ratios += kupiec_ratio(exceptions, days, alpha)[:, None]
     chances *= count_chances[exceptions, None]
     return Null.exact(ratios[chances > _NEGLIGIBLE], chances[chances > _NEGLIGIBLE])
+
+
+# A young portfolio needs every length up to its window, but the distributions of long windows are too large to keep.
+_short_joint_null = lru_cache(maxsize=1024)(_joint_null)
+_long_joint_null = lru_cache(maxsize=8)(_joint_null)
 
 
 def _orders(days: int, counts: IntArray, runs_by_count: IntArray) -> tuple[FloatArray, FloatArray]:

@@ -115,7 +115,7 @@ def _lags_by_aic(values: FloatArray) -> int:
     most = min(int(np.ceil(12 * (len(values) / 100) ** 0.25)), len(values) // 2 - 2)
     changes = sliding_window_view(np.diff(values), most + 1)[:, ::-1]
     columns = np.column_stack([np.ones(len(changes)), values[most:-1], changes[:, 1:], changes[:, 0]])
-    unexplained = np.cumsum(np.linalg.qr(columns, mode="r")[::-1, -1] ** 2)[::-1][2:]
+    unexplained = np.cumsum(np.asarray(np.linalg.qr(columns, mode="r"))[::-1, -1] ** 2)[::-1][2:]
     return int(np.argmin(len(changes) * np.log(unexplained) + 2 * np.arange(len(unexplained))))
 
 

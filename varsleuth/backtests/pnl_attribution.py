@@ -50,7 +50,7 @@ def pla(clean_pnl: ArrayLike, var_pnl: ArrayLike) -> PlaResult:
     """
     clean, model = (np.r_[np.nan, values][None, -YEAR:] for values in series(clean_pnl=clean_pnl, var_pnl=var_pnl))
     zone, days, spearman, distance = (values.item() for values in rolling_pla(clean, model, 1))
-    return PlaResult("pla", days, figure(spearman), None, WORDS[zone], ks_distance=figure(distance))
+    return PlaResult("pla", int(days), figure(spearman), None, WORDS[int(zone)], ks_distance=figure(distance))
 
 
 def rolling_pla(clean_pnl: FloatArray, var_pnl: FloatArray, last: int) -> PlaTests:

@@ -124,7 +124,7 @@ def periodic_tests(windows: Sample, scenarios: IntArray, significance: float) ->
     )
     p_values[coverage.days[:, 0] < LEAST_DAYS] = np.nan
     return tests | {
-        "overall": Tested(coverage.days[:, 0], coverage.exceptions[:, 0] * 1.0, *holm(p_values, significance))
+        "overall": Tested(coverage.days[:, 0], coverage.exceptions[:, 0].astype(float), *holm(p_values, significance))
     }
 
 

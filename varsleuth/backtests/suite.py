@@ -50,7 +50,7 @@ def backtest(
         if name not in KINDS or given[KINDS[name].need] is not None:
             days, exceptions, statistic, p_value = (values.item() for values in test)
             count, word = None if np.isnan(exceptions) else int(exceptions), WORDS[decide(p_value, significance)]
-            results.append(Result(name, days, figure(statistic), figure(p_value), word, count, confidence))
+            results.append(Result(name, int(days), figure(statistic), figure(p_value), word, count, confidence))
     return {result.test: result for result in results}
 
 

@@ -104,7 +104,7 @@ def _kupiec(row: Row) -> str:
     if row["result"] == "pass":
         return f"{_count(row)}: within chance"
     too_many = row["exceptions"] > _expected(row)
-    return f"{_count(row)}: {'too many, so VaR is too low' if too_many else 'too few, so VaR is too high'}"
+    return f"{_count(row)}: {'too many, so VaR looks too low' if too_many else 'too few, so VaR looks too high'}"
 
 
 def _frtb_desk(row: Row) -> str:

@@ -12,7 +12,7 @@ from varsleuth.errors import did_you_mean
 class BacktestSettings(Section):
     """The backtests, diagnostics and performance figures."""
 
-    window: int = Field(250, ge=30, le=5_000)
+    window: int = Field(250, ge=30, le=2_500)
     """How many trading days are tested. `frtb_desk`, `pla` and the capital multipliers always take 250."""
     significance: float = Field(0.05, ge=0.01, le=0.2)
     every: Literal["month", "quarter", "year"] = "month"
