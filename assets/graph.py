@@ -11,7 +11,7 @@ from dagster._utils.warnings import suppress_dagster_warnings
 from assets.materializations import StoresMaterializations, daily_metadata, published_days
 from assets.session import Outcome, Session, open_session
 from assets.stage import LookingBack, Stage
-from assets.stages import all_stages
+from assets.stages import all_stages, upstream
 from varsleuth.book import Book
 from varsleuth.errors import BadInput, RunFailed
 
@@ -81,10 +81,10 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
         name=stage.name,
         description=stage.description,
         group_name=stage.group,
-        deps=[_dependency(dep, book) for dep in stage.deps],
+        deps=sorted({dep.name for dep in upstream(stage)}),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        metadata=_schema(stage),
+        metadata=_schema(stage) | _looks_back(stage, book),
         kinds={"duckdb"} if stage.tables else None,
         required_resource_keys={"book"},
         check_specs=[
@@ -111,13 +111,15 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
     return asset
 
 
-def _dependency(dep: Stage | LookingBack, book: Book) -> dg.AssetDep:
-    if isinstance(dep, Stage):
-        return dg.AssetDep(dep.name)
-    mapping = dg.TimeWindowPartitionMapping(
-        start_offset=-dep.days(book.settings), allow_nonexistent_upstream_partitions=True
-    )
-    return dg.AssetDep(dep.stage.name, partition_mapping=mapping)
+def _looks_back(stage: Stage, book: Book) -> dict[str, object]:
+    """Shown as text, and not declared as partition mappings.
+
+    Dagster widens a backfill through those: it splits it into several runs, each of which would go on to the end of
+    the warehouse, and stretches them to days that have not closed. The run itself knows which days a change reaches.
+    """
+    reach = {dep.stage.name: dep.days(book.settings) for dep in stage.deps if isinstance(dep, LookingBack)}
+    text = ", ".join(f"{name}: {days:,}" for name, days in reach.items())
+    return {"earlier days read": text} if text else {}
 
 
 def _schema(stage: Stage) -> dict[str, object]:
