@@ -194,3 +194,14 @@ def test_missing_days_count_for_basel_and_the_larger_count_holds_as_in_vetted():
         )
         assert ours["traffic_light"].multiplier == theirs.detail["multiplier"]
         assert (ours["kupiec"].days, ours["kupiec"].exceptions) == (248, (pnl < -var).sum())
+
+
+def test_a_methods_warm_up_is_not_a_run_of_exceptions():
+    light = backtests.backtest(np.zeros(100), np.r_[np.full(60, np.nan), np.ones(40)], 0.99)["traffic_light"]
+    assert (light.days, light.exceptions, light.result) == (40, 0, "green")
+
+
+def test_clean_pnl_stands_in_until_actual_pnl_is_first_supplied():
+    actual = np.r_[np.full(60, np.nan), -2, np.nan, np.zeros(38)]
+    light = backtests.backtest(np.r_[-2, np.zeros(99)], np.ones(100), 0.99, actual_pnl=actual)["traffic_light"]
+    assert light.exceptions == 3  # the first day's clean loss, the actual loss, and the actual P&L missing after it
