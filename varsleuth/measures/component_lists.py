@@ -87,7 +87,7 @@ def _by_size(whole: IntArray, size: FloatArray, name: IntArray) -> IntArray:
     """The order by whole, then by falling size, then by name.
 
     Sizes are compared in single precision, so that equal and opposite legs tie whatever rounding they met. The bits of
-    such a float ascend with it, so one sort of integers does what takes `lexsort` five times as long.
+    such a float ascend with it, so one sort of integers does the work of a much slower `lexsort`.
     """
     key = (whole.astype(np.int64) << 32) - size.astype(np.float32).view(np.int32)
     order = np.argsort(key)

@@ -20,7 +20,7 @@ def deciding_scenarios(totals: FloatArray, alphas: Sequence[Fraction], rank_offs
     weights = np.zeros((max(max(positions) + 1, len(es)), 2, len(alphas)))
     weights[positions, 0, np.arange(len(alphas))] = 1
     weights[: len(es), 1] = es
-    # A stable sort is five times slower, so it is kept for the vectors with a tie among their worst.
+    # A stable sort is much slower, so it is kept for the vectors with a tie among their worst.
     worst = np.argsort(totals, axis=-1)[..., : len(weights) + 1].copy()
     tied = (np.diff(np.take_along_axis(totals, worst, axis=-1)) == 0).any(axis=-1)
     worst[tied] = np.argsort(totals[tied], axis=-1, kind="stable")[..., : len(weights) + 1]

@@ -20,7 +20,7 @@ from varsleuth.measures.forecast import (
     tail_probabilities,
 )
 
-_CELLS_IN_CACHE = 32_768
+_CELLS_IN_CACHE = 65_536
 
 
 def var_positions(scenarios: int, alphas: Sequence[Fraction], rank_offset: int = 0) -> list[int]:
@@ -104,9 +104,10 @@ def worst_scenarios(vectors: FloatArray, count: int) -> FloatArray:
     worst = np.empty((len(rows), count))
     step = max(1, _CELLS_IN_CACHE // rows.shape[1])
     for start in range(0, len(rows), step):
-        piece = as_vectors(rows[start : start + step])
-        worst[start : start + step] = np.partition(piece, count - 1)[:, :count]
-    worst.sort()
+        # At these lengths numpy sorts faster than it partitions, and whatever is not finite lands at an end.
+        piece = np.sort(rows[start : start + step])
+        as_vectors(piece[:, [0, -1]])
+        worst[start : start + step] = piece[:, :count]
     return worst.reshape(*vectors.shape[:-1], count)
 
 

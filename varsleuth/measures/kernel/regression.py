@@ -76,7 +76,7 @@ def fit_quantile(y: FloatArray, theta: float, kernel: Kernel, C: float) -> Fit:
     n, rank = kernel.factor.shape
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
-    settings.iterative_refinement_enable = False  # a third of the time, and the tolerances hold without it
+    settings.iterative_refinement_enable = False  # costly, and the tolerances hold without it
     # In units of C, the bounds are of order 1 at every penalty.
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix((np.full(rank, float(C)), np.arange(n, n + rank), np.r_[np.zeros(n, int), 0 : rank + 1])),
