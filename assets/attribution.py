@@ -79,7 +79,8 @@ def _ledgers(run: Run, days: pd.DatetimeIndex, first: pd.Timestamp) -> Iterator[
     for parent in filter(children.get, exceptions):
         series = np.array([number[name] for name in (parent, *children[parent])])
         own = estimates.take(series) if estimates and inexact[series].any() else None
-        yield Ledger(parent, children[parent], *history[:, series], own, wanted(parent, {0, wait} if own else {0}))
+        clean, var = history[:, series]
+        yield Ledger(parent, children[parent], clean, var, own, wanted(parent, {0, wait} if own else {0}))
 
     leaves = [leaf for leaf in run.inputs.valued if leaf in exceptions and wanted(leaf, {0})]
     for leaf, instruments, parts in instrument_histories(run.warehouse, leaves, days):

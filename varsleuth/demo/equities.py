@@ -23,7 +23,8 @@ TERMS: dict[str, Terms] = {
     "QUAL": {"type": "fund"},
     "USMV": {"type": "fund"},
     "VLUE": {"type": "fund"},
-} | {
+}
+TERMS |= {
     share + _SWAP: {"type": "share", "factor": share, "proxy": INDEX, "beta": "trailing"}
     for share in ("BAC", "CVX", "LLY", "PFE", "UNH", "WMT")
 }

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from varsleuth.arrays import FloatArray
 from varsleuth.demo.desk import Desk, Terms, traded_every, wandering
 from varsleuth.demo.equities import FUTURE, FUTURE_MULTIPLIER, TERMS
 from varsleuth.demo.market import INDEX, SHORT_RATE, SPREAD, VOLATILITY
@@ -39,7 +40,7 @@ def _options(prices: pd.DataFrame) -> Desk:
     """Sells a strangle each month, owns a few distant puts, and hedges most of its delta each evening."""
     days, index, volatility = prices.index, prices[INDEX].to_numpy(), prices[VOLATILITY].to_numpy() / 100
     expiries = monthly_expiries(days)
-    quantities: dict[str, np.ndarray] = {}
+    quantities: dict[str, FloatArray] = {}
     terms: dict[str, Terms] = {FUTURE: TERMS[FUTURE]}
     delta = np.zeros(len(days))
     for kind, moneyness, months, every, millions in _OPTION_LEGS:
@@ -75,7 +76,8 @@ def _rates(prices: pd.DataFrame) -> Desk:
     faces = 1e6 * usual * (1 + 0.3 * wandering("Rates", (len(days), len(_BONDS)), 0.99))
     held = traded_every(5, pd.DataFrame(faces / 100, days), lot=1_000)
     issue_year = (days - pd.Timedelta(days=45)).year
-    quantities, terms = {}, {}
+    quantities: dict[str, pd.Series] = {}
+    terms: dict[str, Terms] = {}
     for year in issue_year.unique():
         issued = prices[issue_year == year].iloc[0]
         for number, (issuer, years, tenor, _) in enumerate(_BONDS):
