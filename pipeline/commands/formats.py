@@ -1,7 +1,7 @@
 """The `[formats]` settings as options, for the commands that read one file."""
 
 import re
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -32,7 +32,7 @@ def format_options(
 
     from varsleuth.book.settings.formats import FormatSettings
 
-    keys = (settings.model_dump() if settings else {}) | {
+    keys: dict[str, Any] = (settings.model_dump() if settings else {}) | {
         key: given for key, given in options.items() if given is not None
     }
     if keys.get("delimiter") in ("tab", "\\t"):

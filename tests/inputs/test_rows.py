@@ -191,3 +191,12 @@ def test_a_later_source_wins_and_an_override_keeps_the_days_adjustment(tmp_path)
         (12, "override"),
         (12, "override"),
     ]
+
+
+def test_two_downloads_adjusted_for_different_dividends_are_doubted_where_they_meet(tmp_path):
+    header = "date,close,adjusted_close\n"
+    old = read_prices(saved(tmp_path, header + "2023-12-28,100,99\n2023-12-29,100,100\n")).frame
+    new = read_prices(saved(tmp_path, header + "2024-01-02,100,98\n2024-01-03,100,98\n")).frame
+    (issue,) = combine_prices([("2023.csv", old), ("2024.csv", new)]).issues.itertuples()
+    assert (issue.date.day, issue.kind) == (2, "mixed_basis")
+    assert "2.00% too low" in issue.detail

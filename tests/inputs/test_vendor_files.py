@@ -50,7 +50,8 @@ ONE_SERIES = {
     "ecb": ("USD", "Date,USD,CYP,\n2024-01-16,1240.25,N/A,\n2024-01-12,1234.5,N/A,\n"),
     "ecb portal": (
         "Rate (A.B)",
-        '"DATE","TIME PERIOD","Rate (A.B)"\n"2024-01-12","12 Jan 2024","1234.5"\n"2024-01-16","16 Jan 2024","1240.25"\n',
+        '"DATE","TIME PERIOD","Rate (A.B)"\n"2024-01-12","12 Jan 2024","1234.5"\n'
+        '"2024-01-16","16 Jan 2024","1240.25"\n',
     ),
     "sdmx": ("A.B", "KEY,FREQ,TIME_PERIOD,OBS_VALUE\nA.B,D,2024-01-12,1234.5\nA.B,D,2024-01-16,1240.25\n"),
     "ariva": (

@@ -12,6 +12,7 @@ import requests
 import yfinance
 from pytest import approx
 
+from tests.books import run_book, table, write_book
 from tests.inputs.fake_yahoo import FakeYahoo, LeftTheFake, chart, rows_of
 from varsleuth.errors import BadInput, RunFailed
 from varsleuth.inputs.yahoo import yahoo_currencies, yahoo_prices
@@ -207,3 +208,20 @@ def test_two_real_recordings_join_without_a_false_return(yahoo, reference_data):
     recorded = np.array(new["indicators"]["adjclose"][0]["adjclose"])
     assert returns(after).to_numpy() == approx(recorded[1:] / recorded[:-1] - 1, abs=1e-6)
     assert after["split"].dropna().tolist() == [4]
+
+
+def test_a_book_on_yahoo_sees_no_loss_in_a_split_and_survives_an_outage(yahoo, tmp_path):
+    """Ten shares are held throughout, so the P&L is ten times the change in the unsplit close."""
+    held = pd.DataFrame({"date": DAYS[:1], "portfolio": "Firm", "instrument": "AAA", "quantity": 10})
+    book = write_book(tmp_path / "book", '[risk]\nlookback = 20\n[prices]\nyahoo = ["AAA"]', positions=held)
+    yahoo.charts["AAA"] = chart(DAYS[:70], CLOSES[:70])
+    run_book(book, only=["pnl"])
+    published = (book / "warehouse.duckdb").read_bytes()
+
+    yahoo.charts["AAA"] = chart(DAYS, CLOSES / 4, splits={DAYS[72]: 4})
+    yahoo.failures = [429] * 8
+    with pytest.raises(RunFailed, match="limiting the rate"):
+        run_book(book, only=["pnl"])
+    assert (book / "warehouse.duckdb").read_bytes() == published
+    run_book(book, only=["pnl"])
+    assert table(book, "pnl")["clean_pnl"].to_numpy() == approx(10 * np.diff(CLOSES)[20:], abs=1e-3)

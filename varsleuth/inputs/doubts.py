@@ -13,8 +13,8 @@ import pandas as pd
 from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.inputs.moves import Moves, log_ratio
 
-DOUBT_KINDS = ("unit_flip", "split", "spike", "zero", "frozen", "gap", "conflicting_duplicate")
-"""The kinds of data issue that put a day's return in doubt. The last is found when prices are read and combined."""
+DOUBT_KINDS = ("unit_flip", "split", "spike", "zero", "frozen", "gap", "conflicting_duplicate", "mixed_basis")
+"""The kinds of data issue that put a day's return in doubt. The last two arise when prices are read and combined."""
 
 UNIT_RATIO = 60
 SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -123,7 +123,7 @@ def _unit_flips(moves: Moves) -> Iterator[_Doubt]:
 
 def _recorded_splits(moves: Moves) -> Iterator[_Doubt]:
     """Prices are meant to be restated for a recorded split, so no move near it should have its ratio."""
-    for split in np.flatnonzero(moves.split > 0):
+    for split in np.flatnonzero(moves.split > 0).tolist():
         size = abs(np.log(moves.split[split]))
         if size < np.log(1.2):
             continue

@@ -8,7 +8,7 @@ from varsleuth.inputs.numbers import is_unit
 
 # Each list runs from the surest name to the least sure, which decides between two columns that both fit.
 _DATE = """date, dates, trade date, business date, valuation date, pricing date, price date, position date, pnl date,
-    observation date, as of, as of date, cob, cob date, close of business, report date, reporting date, effective date,
+    observation date, as of, as of date, cob, cob date, close of business, report date, reporting date,
     holdings date, datetime, timestamp, time period, datum, handelstag, stichtag, fecha, data, dato, paivamaara,
     date de valorisation, seance, day, trading day, tag, jour, dia, giorno, time, period, дата, ημερομηνία"""
 _TICKER = """ticker, symbol, ticker symbol, issuer ticker, stock ticker, holding ticker, security, security id,
@@ -48,7 +48,7 @@ _NAMES = {
     "dividends": "dividends, dividend, capital gains, repaired, open interest, openint, per",
     "side": "side, long short, l s, direction, buy sell",
     "quantity": """quantity, qty, shares, shares held, number of shares, units, position, net position, holding,
-        contracts, nominal, nominale, shares par, par value, menge, anzahl, stuck, stuckzahl, bestand, quantite,
+        contracts, menge, anzahl, stuck, stuckzahl, bestand, quantite,
         cantidad, quantita, quantidade, aantal, ilosc, liczba, antal, количество""",
     "pnl": f"scenario pnl, scenario pl, simulated pnl, {_PNL}, value",
     "clean_pnl": f"""clean pnl, clean pl, clean, hypothetical pnl, hypothetical pl, hypothetical, hypo pnl, hypo pl,

@@ -45,7 +45,7 @@ def check_names(source: Source, frame: pd.DataFrame, column: str) -> None:
         if paths != list(values.categories):
             frame[column] = values = recoded(values.codes, paths)
     problems = map(_path_problem if column == "portfolio" else name_problem, values.categories)
-    wrong = [(code, problem) for code, problem in enumerate(problems) if problem]
+    wrong = [(code, problem) for code, problem in enumerate(problems) if problem and len(frame)]
     found = ((frame["line"].iloc[np.argmax(values.codes == code)], problem) for code, problem in wrong)
     source.refuse_each(found, len(wrong), column)
 

@@ -122,7 +122,7 @@ def data_rows(source: Source, body: Body, header: Row, kinds: Mapping[int, Kind]
     `kinds` says what the required columns hold, by position.
     """
     keep = ~_empty(body)
-    first = next(position for position, cell in enumerate([*header.cells, "end"]) if cell or position in kinds)
+    first = next((at for at in range(len(body.columns)) if header.at(at) or at in kinds), 0)
     suspects = np.flatnonzero(keep & _may_be_no_data(body.columns[first], header.at(first)))
     for position, row in zip(suspects, body.rows(suspects), strict=True):
         repeated = list(map(folded, row.filled)) == list(map(folded, header.filled))
@@ -205,7 +205,7 @@ def _footer(rows: list[Row], kinds: Mapping[int, Kind]) -> list[Row]:
 
 
 def _check_widths(source: Source, body: Body) -> None:
-    long = body.lines[np.isin(body.lines, list(body.overflow))] if body.overflow else []
+    long = body.lines[np.isin(body.lines, list(body.overflow))].tolist() if body.overflow else []
     mend = "Put quotes around a cell that holds the delimiter."
     found = ((line, f"more cells than the header has: {quoted(body.overflow[line])}. {mend}") for line in long)
     source.refuse_each(found, len(long))

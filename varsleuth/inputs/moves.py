@@ -40,9 +40,9 @@ class Moves:
     def without(self, rows: IntArray) -> "Moves":
         if not len(rows):
             return self
-        arrays = (self.factor, self.date, self.close, self.adjusted, self.split)
-        factor, date, close, adjusted, split = (np.delete(array, rows) for array in arrays)
-        return Moves(self.names, factor, date, close, adjusted, split)
+        kept = np.delete(np.arange(len(self)), rows)
+        prices = (self.close[kept], self.adjusted[kept], self.split[kept])
+        return Moves(self.names, self.factor[kept], self.date[kept], *prices)
 
     def __len__(self) -> int:
         return len(self.close)

@@ -75,7 +75,7 @@ def parse_numbers(cells: Cells, mark: str | None, fallback: Callable[[], str | N
         return Numbers(values, np.isinf(values), np.zeros(len(values), bool))
 
     written = cells.text()
-    text, scale = written, 1.0
+    text, scale = written, np.ones(len(written))
     if percent:
         text, scale = pc.replace_substring_regex(text, rf"{_GAP}*%$", ""), np.where(matching(text, "%$"), 100.0, 1.0)
     text = _bare(text)

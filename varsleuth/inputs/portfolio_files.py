@@ -123,7 +123,7 @@ def _wide_vectors(source: Source, grid: Grid, at: int, found: dict[str, int], sc
             source.refuse(f"{quoted(cell)} is not a date. Write it as 2024-01-31.", header.line)
     table.header_dates = [header.at(position) for position in scenarios]
     dates, _ = table.read_dates(table.header_dates, lambda _: header.line, None)
-    for position in np.flatnonzero(np.isnat(dates)):
+    for position in np.flatnonzero(np.isnat(dates)).tolist():
         source.refuse(f"{quoted(table.header_dates[position])} is not a date in the others' order.", header.line)
     order = np.argsort(dates, kind="stable")
     keys = table.typed(_VECTORS[:2], found)

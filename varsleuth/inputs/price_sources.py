@@ -12,6 +12,8 @@ from varsleuth.inputs.reading import Reading, issue_frame
 PRICE_COLUMNS = ["date", "factor", "close", "adjusted_close", "split"]
 SAME_PRICE = 1e-6
 """Prices that differ by less than this share are the same: Yahoo's have the precision of a float32."""
+SEAM = 1e-3
+"""By how much the adjustment may fall from one source to the next through rounding alone."""
 
 
 def combine_prices(sources: Sequence[tuple[str, pd.DataFrame]], overrides: pd.DataFrame | None = None) -> Reading:
@@ -38,11 +40,13 @@ def combine_prices(sources: Sequence[tuple[str, pd.DataFrame]], overrides: pd.Da
     details = [
         f"The price is set to {_price(frame, row)}"
         + (f", where {names[row - 1]} has {_price(frame, row - 1)}." if repeats[row] else ", where no source has one.")
-        for row in np.flatnonzero(overriding)
+        for row in np.flatnonzero(overriding).tolist()
     ]
     issues.append(_issues(frame, np.flatnonzero(overriding), "override", details))
     if repeats.any():
         frame = _last_of_each(frame, repeats)
+    if len(frames) > 1:
+        issues.append(_seams(frame[frame["source"] < len(frames)], [name for name, _ in sources]))
     return Reading(frame[PRICE_COLUMNS].reset_index(drop=True), issue_frame(issues))
 
 
@@ -84,6 +88,26 @@ def _last_of_each(frame: pd.DataFrame, repeats: np.ndarray) -> pd.DataFrame:
     frame.loc[shared.index, "adjusted_close"] = shared["adjusted_close"].fillna(shared["close"] * ratio)
     frame.loc[shared.index, "split"] = shared["split"].groupby(key).ffill()
     return frame[~superseded]
+
+
+def _seams(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Days on which a factor passes from one source to another whose adjusted closes are on another basis.
+
+    Dividends only ever raise the ratio of adjusted close to close. Where it falls, the later source was adjusted for
+    dividends that the earlier one never knew, and the day's return is too low by as much.
+    """
+    adjusted = frame[frame["adjusted_close"].notna() & (frame["close"] != 0)]
+    adjusted = adjusted.assign(ratio=adjusted["adjusted_close"] / adjusted["close"])
+    before = adjusted.groupby("factor", observed=True)[["ratio", "source"]].shift()
+    fall = 1 - adjusted["ratio"] / before["ratio"]
+    rows = np.flatnonzero((adjusted["source"] != before["source"]) & (fall > SEAM))
+    pairs = zip(before["source"].iloc[rows], adjusted["source"].iloc[rows], fall.iloc[rows], strict=True)
+    details = [
+        f"{names[int(earlier)]} and {names[later]} were adjusted for different dividends, so this return is "
+        f"{share:.2%} too low. Export the whole history at one time."
+        for earlier, later, share in pairs
+    ]
+    return _issues(adjusted, rows, "mixed_basis", details)
 
 
 def _differ(frame: pd.DataFrame, rows: np.ndarray) -> np.ndarray:

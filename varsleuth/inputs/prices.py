@@ -41,9 +41,13 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
     dates = [position for position, kind in kinds.items() if kind == "date"]
     if not dates:
         raise source.stop("no column holds closes.", layout.header.line)
-    body = data_rows(source, grid.body(layout.last), layout.header, kinds)
+    body = grid.body(layout.last)
+    used = [position for series in layout.series for position in series.positions.values()]
+    if max(used) >= len(body.columns):
+        raise source.stop("the header is wider than the rows under it.", layout.header.line)
+    body = data_rows(source, body, layout.header, kinds)
     table = Table(source, layout.header, body, grid.delimiter, dates)
-    check_unnamed(table, [position for series in layout.series for position in series.positions.values()])
+    check_unnamed(table, used)
     note_unused(source, layout.header, layout.unused)
 
     # Side by side, each with its own dates, the shorter series end in empty cells.
@@ -106,7 +110,7 @@ def _stacked(table: Table, every_series: list[Series], days: dict[int, DateArray
         read = {c: table.numbers(at[c], blank=True) for c in ("close", "adjusted_close", "split") if c in at}
         close = read["close"] if "close" in read else read["adjusted_close"]
         own_days = days[at["date"]]
-        undated = table.body.lines[np.isnat(own_days) & ~np.isnan(close)] if len(days) > 1 else []
+        undated = table.body.lines[np.isnat(own_days) & ~np.isnan(close)].tolist() if len(days) > 1 else []
         table.source.refuse_each(((line, "a price has no date.") for line in undated), len(undated), series.factor)
         _check_range(table, series, close)
         columns["date"].append(own_days)

@@ -97,7 +97,7 @@ def check_unnamed(table: Table, used: Collection[int]) -> None:
         filled = ~cells.blank()
         if not filled.any():
             continue
-        split = np.flatnonzero(holds_numbers(cells)) if table.delimiter else []
+        split = np.flatnonzero(holds_numbers(cells)).tolist() if table.delimiter else []
         mend = "Give its column a header, or put quotes around a cell that holds the delimiter."
         found = ((table.body.lines[row], f"a number stands beyond the last header. {mend}") for row in split)
         table.source.refuse_each(found, len(split))

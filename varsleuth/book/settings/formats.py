@@ -28,9 +28,9 @@ class FormatSettings(Section):
     """The zone whose date a time stamp with an offset is given."""
     duplicates: Literal["refuse", "sum", "last"] = "refuse"
     """What to do with positions, vectors or P&L rows that share their key."""
-    factor: str | None = Field(None, min_length=1)
+    factor: str | None = Field(default=None, min_length=1)
     """The name of the one series in a prices file."""
-    portfolio: str | None = Field(None, min_length=1)
+    portfolio: str | None = Field(default=None, min_length=1)
     """The portfolio of a file that has no such column."""
     date: datetime.date | None = None
     """The date of a positions or vectors file that has no such column."""
