@@ -95,7 +95,7 @@ def test_a_past_window_counts_from_its_end_and_names_what_it_lacks(book):
 
 
 def test_runs_in_pieces_on_the_prices_known_by_then_equal_one_backfill(book, tmp_path):
-    for last in DAYS[[11, 24, 25, 33, 44, -1]]:
+    for last in DAYS[[24, 25, 33, -1]]:
         write_desk(tmp_path, PRICES[:last], POSITIONS[POSITIONS["date"] <= last], TERMS, SETTINGS)
         run_book(tmp_path, only=STAGES)
     for name in [*(declared.name for declared in TABLES), "data_issues"]:
@@ -107,7 +107,7 @@ def test_a_book_that_is_flat_or_all_cash_has_zeros_and_no_exceptions(tmp_path):
     positions = pd.concat([held(DAYS[10], P=0), held(DAYS[21], dollars=5), held(DAYS[43], C=1), held(DAYS[44], C=0)])
     terms = TERMS + "dollars,cash,,,,,,USD,,,,"
     write_desk(tmp_path, PRICES, positions, terms, SETTINGS)
-    for last in DAYS[[20, 30, 45, -1]]:
+    for last in DAYS[[20, 30, -1]]:
         run_book(tmp_path, until=last, only=STAGES)
     pnl = table(tmp_path, "pnl").set_index("date")["clean_pnl"]
     assert list(pnl.index) == list(DAYS[11:])

@@ -99,6 +99,7 @@ def test_a_currency_other_than_yahoos_is_refused(tmp_path, currency, refused):
     """Yahoo's pence are stored as pounds, so a share listed in pence would be a hundred times too small."""
     prices = market().rename(columns={"EURUSD": "GBPUSD"})
     bars = pd.DataFrame({"close": prices["A"], "adjusted_close": prices["A"], "split": float("nan")})
+    (tmp_path / ".varsleuth/yahoo").mkdir(parents=True)
     save(tmp_path / ".varsleuth/yahoo", "BP.L", History(bars, "GBP"))
     settings = SHORT + '[prices]\nfiles = ["prices.csv"]\nyahoo = ["BP.L"]'
     desk = Desk(tmp_path, prices, held(DAYS[10], BP=1), f"instrument,factor,currency\nBP,BP.L,{currency}", settings)

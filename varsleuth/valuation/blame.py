@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.valuation.explain import FIGURES, explain_positions
+from varsleuth.valuation.positions import ranges
 from varsleuth.valuation.priced import Priced
 
 FACTORS_NAMED = 3
@@ -23,7 +24,7 @@ class Blame:
         """The positions of some leaves."""
         cells = day * len(self.priced.leaves) + leaves
         starts, counts = self._edges[cells], self._edges[cells + 1] - self._edges[cells]
-        return np.repeat(starts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+        return ranges(starts, counts)
 
     def instrument(self, held: IntArray, figure: str) -> tuple[str | None, float]:
         """The instrument that lost most in one of `FIGURES`, and how much. Ties go to the first name."""
@@ -52,7 +53,7 @@ class Blame:
     def _entries(self, held: IntArray) -> tuple[IntArray, IntArray]:
         line = self.priced.lines.of_position[held]
         starts, counts = self._alone.indptr[line], self._alone.indptr[line + 1] - self._alone.indptr[line]
-        return np.repeat(starts - counts.cumsum() + counts, counts) + np.arange(counts.sum()), np.repeat(held, counts)
+        return ranges(starts, counts), np.repeat(held, counts)
 
     @cached_property
     def _edges(self) -> IntArray:

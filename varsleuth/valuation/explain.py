@@ -15,7 +15,7 @@ import numpy as np
 
 from varsleuth.arrays import FloatArray
 from varsleuth.valuation.batch import Batch
-from varsleuth.valuation.noise import NOISE, drop_noise
+from varsleuth.valuation.noise import drop_noise
 from varsleuth.valuation.priced import Priced
 
 CAUSES = ("time_decay", "stale_data", "proxy_basis", "omitted_factor", "nonlinearity")
@@ -36,7 +36,10 @@ def explain_positions(priced: Priced) -> FloatArray:
 
 def sum_by_leaf(priced: Priced, figures: FloatArray) -> FloatArray:
     """(days, leaves, figures) from (figures, positions); NaN where a leaf has no P&L."""
-    sums = drop_noise(np.stack([priced.by_leaf(values) for values in figures], axis=-1), priced.gross[..., None])
+    sums = np.stack([priced.by_leaf(values) for values in figures], axis=-1)
+    pnl = drop_noise(sums[..., :2], priced.gross[..., None])
+    # Causes must add up, so they lose their rounding error only where there is nothing to explain.
+    drop_noise(sums[..., 2:], (priced.gross * (pnl[..., 0] == pnl[..., 1]))[..., None])
     sums[~priced.has_pnl] = np.nan
     return sums
 
@@ -54,7 +57,6 @@ def _explain_lines(priced: Priced, batch: Batch) -> FloatArray:
     steps = batch.revalue(np.stack([moves, of_the_day, proxied, seen], axis=-1))
     var = batch.revalue(seen[..., None], model.revaluation)[:, 0]
     causes = -np.diff(np.column_stack([clean, steps, var]).T, axis=0)
-    causes[np.abs(causes) <= NOISE * batch.pricer.notional] = 0.0
 
     stale = (market.stale[row, batch.column] | market.stale[row, batch.proxy]) & (batch.column != batch.proxy)
     blamed = stale.any(axis=1)

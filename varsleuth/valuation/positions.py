@@ -98,10 +98,15 @@ def hold(
     found = np.searchsorted(names, wanted, side="right") - 1
     present = names[found] // _SPAN == np.arange(len(leaves))
     counts = np.where(present, np.diff(edges)[found], 0).ravel()
-    rows = np.repeat(edges[found].ravel() - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    rows = ranges(edges[found].ravel(), counts)
     day, leaf = (np.repeat(index.ravel(), counts) for index in np.indices(present.shape))
     positions = Positions(day, leaf, instrument[rows] - 1, quantity[rows])
     return positions.where((positions.quantity != 0) & (positions.instrument >= 0)), present
+
+
+def ranges(starts: IntArray, counts: IntArray) -> IntArray:
+    """`counts` consecutive numbers from each of `starts`, one run after another."""
+    return np.repeat(starts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
 
 
 def _codes(column: pd.Series, names: Sequence[str]) -> IntArray:

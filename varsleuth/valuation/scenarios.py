@@ -30,7 +30,8 @@ def linear_vectors(
         stop = day + lookback if ends is None else ends[day] + 1
         if stop > len(moves):
             raise ValueError(f"moves has {len(moves)} days, but close {day} needs {stop} at a look-back of {lookback}")
-        yield exposure @ by_factor[:, stop - lookback : stop]
+        # BLAS reads a transposed slice in place. A sparse product copies it, which is quicker from whole rows.
+        yield exposure @ (by_factor if isinstance(exposure, sparray) else moves.T)[:, stop - lookback : stop]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from varsleuth.arrays import DateArray, FloatArray
+from varsleuth.arrays import DateArray, FloatArray, IntArray
 from varsleuth.valuation.instrument import DAYS_A_YEAR, Closes, Instrument, Pricer, Terms
 from varsleuth.valuation.quotes import Conventions, Quote, Role
 
@@ -121,7 +121,7 @@ class Bond(Instrument):
         return self.maturity
 
 
-def _days_to_payments(days: DateArray, maturity: DateArray, months_apart: Any) -> FloatArray:
+def _days_to_payments(days: DateArray, maturity: DateArray, months_apart: IntArray) -> FloatArray:
     """(rows, payments), from maturity back: on maturity's day of the month, or on the last of a shorter month."""
     final = maturity.astype("datetime64[M]")
     day_of_month = (maturity - final).astype(int)
