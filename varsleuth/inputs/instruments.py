@@ -55,7 +55,11 @@ def read_instruments(
     path: str | Path, formats: FormatSettings | None = None, name: str | None = None
 ) -> dict[str, Instrument]:
     """The instruments by name. Raises `BadInput` with every missing or impossible term, by line and column."""
-    sheet = read_sheet(path, COLUMNS, formats, name)
+    return instruments_of(read_sheet(path, COLUMNS, formats, name))
+
+
+def instruments_of(sheet: Sheet) -> dict[str, Instrument]:
+    """The same from a sheet of `COLUMNS`, for a caller that also wants the sheet's issues."""
     problems = _misspelt_headers(sheet)
     instruments: dict[str, Instrument] = {}
     for cells in sheet.frame[["line", *sheet.headers]].to_dict("records"):

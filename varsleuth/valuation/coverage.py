@@ -42,8 +42,8 @@ class Lines:
 
 
 @dataclass(frozen=True)
-class Coverage:
-    """What some closes' positions ask of the market. Settled instruments are not among the positions."""
+class Held:
+    """Some closes' positions, with their terms and the market. Settled instruments are not among them."""
 
     contracts: Contracts
     market: Market
@@ -54,6 +54,11 @@ class Coverage:
     present: BoolArray
     """(days, leaves): the leaf is in the book."""
     positions: Positions
+
+
+@dataclass(frozen=True)
+class Coverage(Held):
+    """What the positions ask of the market."""
 
     @cached_property
     def lines(self) -> Lines:

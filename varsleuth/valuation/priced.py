@@ -10,29 +10,17 @@ import pandas as pd
 
 from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.valuation.batch import Batch, Model
-from varsleuth.valuation.contracts import Contracts
-from varsleuth.valuation.coverage import GAP, GAP_NEXT_DAY, NO_HISTORY, Coverage, Lines
-from varsleuth.valuation.market import Market
-from varsleuth.valuation.positions import Positions
+from varsleuth.valuation.coverage import GAP, GAP_NEXT_DAY, NO_HISTORY, Coverage, Held, Lines
 
 
 @dataclass(frozen=True)
-class Priced:
+class Priced(Held):
     """A leaf that lacks a price or a look-back is left out, with all its positions."""
 
-    contracts: Contracts
-    market: Market
-    lookback: int
-    rows: IntArray
-    """(days,): the closes' rows in the market."""
-    leaves: list[str]
-    present: BoolArray
-    """(days, leaves): the leaf is in the book."""
     valued: BoolArray
-    """(days, leaves): it is not left out."""
+    """(days, leaves): the leaf is in the book, and not left out."""
     has_pnl: BoolArray
     """(days, leaves): nor does it lack a price on the next day."""
-    positions: Positions
     lines: Lines
     batches: list[Batch]
     """Their rows, one after another, are the lines."""
@@ -53,7 +41,7 @@ class Priced:
             if stop > start
         ]
         book = (contracts, market, coverage.lookback, coverage.rows, coverage.leaves, coverage.present)
-        return cls(*book, valued, has_pnl, positions, lines, batches)
+        return cls(*book, positions, valued, has_pnl, lines, batches)
 
     def only(self, cells: BoolArray) -> Self:
         """The same with the positions of some (days, leaves) alone."""
