@@ -112,6 +112,10 @@ def test_missing_marks_are_missing_but_tickers_stay(tmp_path):
     assert column(tmp_path, "text", ["NA", "0700", "NAN", "1E5", "TRUE"]) == ["NA", "0700", "NAN", "1E5", "TRUE"]
 
 
+def test_an_accent_is_the_same_composed_or_not(tmp_path):
+    assert column(tmp_path, "text", ["Nestle\u0301", "Nestl\u00e9"]) == ["Nestl\u00e9"] * 2
+
+
 def test_only_a_fraction_may_be_a_percentage(tmp_path):
     assert column(tmp_path, "fraction", ["97,5 %", "0,5"]) == [0.975, 0.5]
 

@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import os
 import random
 from datetime import date, timedelta
 
@@ -15,7 +14,7 @@ from varsleuth.errors import BadInput
 from varsleuth.inputs import read_labels, read_pnl, read_positions, read_prices, read_vectors
 from varsleuth.inputs.doubts import doubt_prices
 
-SEEDS = range(int(os.environ.get("VARSLEUTH_FUZZ_SEEDS", "150")))
+SEEDS = range(150)
 NAMES = ["NA", "0700", "BRK.B", "Société", "A, Inc", 'the "B"', "x;y", "^GSPC", "1E5", "LOW"]
 HEADERS = {
     "date": ["date", "Trade Date", "Datum", "Fecha"],

@@ -80,6 +80,10 @@ def test_a_rate_that_halves_has_not_split():
     assert doubted(PLANTED["unrecorded split"][0], signed={"A"}) == []
 
 
+def test_a_rates_false_zero_makes_two_false_moves():
+    assert doubted(PLANTED["zero"][0], signed={"A"}) == [(60, 60, "zero"), (61, 61, "zero")]
+
+
 def test_a_doubt_depends_on_no_later_price_and_on_no_other_factor():
     frame = pd.concat([planted.assign(factor=name) for name, (planted, _) in PLANTED.items()])
     whole = doubt_prices(frame)

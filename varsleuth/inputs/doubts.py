@@ -50,6 +50,7 @@ def doubt_prices(prices: pd.DataFrame, signed: Collection[str] = ()) -> pd.DataF
     # A false zero is left out, so that the prices on either side of it are compared with each other.
     moves = everything.without(np.array([doubt.row for doubt in zeros], np.intp))
     found = [*_unit_flips(moves), *_recorded_splits(moves), *_round_ratios(moves, is_signed), *_spikes(moves)]
+    zeros += _after_zeros(everything, zeros, is_signed)
     doubts = pd.concat([_frame(everything, zeros), _frame(moves, [*found, *_frozen(moves), *_gaps(moves)])])
     first_known = doubts.sort_values("as_of", kind="stable").drop_duplicates(["date", "subject"])
     return first_known.sort_values(["date", "subject"], ignore_index=True)
@@ -101,6 +102,13 @@ def _zeros(moves: Moves, is_signed: np.ndarray) -> Iterator[_Doubt]:
         while row < len(moves) and zero[row] and moves.factor[row] == moves.factor[start]:
             yield _Doubt(row, row, "zero", detail)
             row += 1
+
+
+def _after_zeros(moves: Moves, zeros: list[_Doubt], is_signed: np.ndarray) -> list[_Doubt]:
+    """A signed factor's zero is valued as it stands, so the move away from it is false too."""
+    rows = {doubt.row + 1 for doubt in zeros if is_signed[moves.factor[doubt.row]]} - {doubt.row for doubt in zeros}
+    following = [row for row in sorted(rows) if row < len(moves) and moves.age[row]]
+    return [_Doubt(row, row, "zero", f"From a doubted 0 to {moves.close[row]:.6g}.") for row in following]
 
 
 def _unit_flips(moves: Moves) -> Iterator[_Doubt]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -108,4 +109,4 @@ class Grid:
 
 
 def trimmed(line: int, cells: Sequence[str]) -> Row:
-    return Row(line, [cell.strip(SPACES) for cell in cells])
+    return Row(line, [normalize("NFC", cell.strip(SPACES)) for cell in cells])

@@ -22,7 +22,7 @@ Kind = Literal["text", "number", "fraction", "date"]
 
 _FOOTER_ROWS = 200
 _TOTAL = re.compile(r"(grand |sub)?(total[es]?|sum|summe|gesamt|totaal|razem|average|mean|count)\b", re.IGNORECASE)
-_PROSE = re.compile(r"\S+\s+\S+\s+\S+\s+\S|:(\s|$)|^[©*]|^(end|eof)\b", re.IGNORECASE)
+_PROSE = re.compile(r"\S+\s+\S+\s+\S+\s+\S|:(\s|$)|^[©*`]|^(end|eof)\b", re.IGNORECASE)
 _BROKEN_DATE = re.compile(r"\d[\w./-]*( [\d:+]*)?")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,8 @@ class Table:
 
     def texts(self, position: int, blank: bool) -> pd.Categorical:
         codes, texts = self.body.columns[position].distinct()
-        values = recoded(codes, [None if text in _MISSING_TEXT else text for text in texts])
+        # macOS may write é as two characters, and it must still be the name that Windows wrote.
+        values = recoded(codes, [None if text in _MISSING_TEXT else normalize("NFC", text) for text in texts])
         if not blank:
             self._refuse_missing(position, values.codes < 0, "a name")
         return values
