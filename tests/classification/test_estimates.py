@@ -64,6 +64,13 @@ def test_a_short_vector_neither_spoils_the_others_nor_goes_without():
     assert fit_var_pnl(days[0], days[1:], DATES[MADE + 1]).pnl == approx(TRUTH, abs=1e-2)
 
 
+def test_one_vector_that_is_cut_short_does_not_cost_the_others_their_dates():
+    later = [made_on(MADE + k, traded(k)) for k in (1, 2, 3, 4)]
+    later[0].pnl[2, :-12] = np.nan
+    later[1].pnl[2, 12:-3] = np.nan
+    assert fit(later).pnl == approx(TRUTH, abs=1e-2)
+
+
 def test_with_no_vector_that_holds_the_day_the_fit_claims_nothing():
     volatility = np.sqrt((made_on(MADE, traded(0)).pnl ** 2).mean(axis=1))
     for later in ([], [made_on(MADE + 1, traded(1), late=1)]):

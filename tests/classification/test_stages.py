@@ -181,6 +181,19 @@ def test_labels_and_missing_vectors_come_out_alike_night_by_night(valued, export
     assert differences(contents(nightly), contents(book)) == []
 
 
+def test_a_loss_that_a_flat_vector_cannot_see_is_a_model_issue_at_the_smallest_settings(tmp_path):
+    days = DAYS[15:24]
+    vectors = pd.DataFrame({"as_of": days[1:].repeat(2), "scenario_date": days.repeat(2)[1:-1], "pnl": 0.0})
+    pnl = pd.DataFrame({"date": days[2:], "clean_pnl": [0, 0, 0, 0, -5, 0, 0]})
+    settings = "[risk]\nlookback = 2\nconfidence = 0.99\nforward_days = 1"
+    write_book(tmp_path, settings, vectors=vectors.assign(portfolio="A"), pnl=pnl.assign(portfolio="A"))
+    run_book(tmp_path, until=days[5], only=STAGES)
+    assert table(tmp_path, "exceptions").empty
+    run_book(tmp_path, only=STAGES)
+    rows = table(tmp_path, "exception_history")[["date", "verdict", "needs_review", "final"]]
+    assert rows.to_numpy().tolist() == [[days[6], "model_issue", False, True]]
+
+
 @pytest.mark.parametrize(
     ("check", "blocking", "damage"),
     [

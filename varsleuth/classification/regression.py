@@ -17,6 +17,8 @@ FEWEST_DATES = 10
 PENALTIES = np.logspace(-5, 3, 13)
 OWN_PENALTY = 1e-3
 """The penalty on a portfolio's own later vectors, as a share of that on the others'."""
+MOST_OWN = 10
+"""Own vectors made later than this are penalised like the others'."""
 LEAST_CHANGE = 1e-2
 """A change in a vector is magnified by at most the inverse of this, so rounding noise never becomes a regressor."""
 LEAST_RESIDUAL = 1e-5
@@ -47,7 +49,7 @@ def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime
     """
     dates = made.dates[-MOST_DATES:]
     targets = made.pnl[:, -MOST_DATES:]
-    candidates, own = _candidates(made.portfolios, np.append(dates, np.datetime64(date, "D")), later)
+    candidates, own = _candidates(made.portfolios, np.append(dates, date.astype("datetime64[D]")), later)
     held = ~np.isnan(targets)
     volatility = np.sqrt(np.nansum(targets**2, axis=1) / np.maximum(held.sum(axis=1), 1))
     fit = Fit(np.zeros(len(targets)), volatility.copy(), volatility, np.ones(len(targets)))
@@ -88,11 +90,12 @@ def _alike(held: BoolArray) -> list[IntArray]:
 def _usable(known: BoolArray, own: IntArray, held: BoolArray) -> tuple[BoolArray, BoolArray]:
     """The candidates to use, (portfolios, later days), and the dates that they all share with the targets.
 
-    The targets' own later vectors matter most. Another is used only if it costs few of the dates that those have.
+    The targets' own later vectors matter most, bar an unusually short one. Another may cost a fifth of their dates.
     """
     cover = np.count_nonzero(known[:, :, :-1] & held, axis=2) * known[:, :, -1]
     mine = np.zeros(cover.shape, bool)
-    mine[own] = cover[own] >= FEWEST_DATES
+    covers = cover[own][cover[own] > 0]
+    mine[own] = cover[own] >= max(FEWEST_DATES, 0.8 * np.median(covers) if len(covers) else 0)
     core = held & known[mine][:, :-1].all(axis=0)
     usable = mine | (known[:, :, -1] & (np.count_nonzero(known[:, :, :-1] & core, axis=2) >= 0.8 * core.sum()))
     shared = core & known[usable][:, :-1].all(axis=0)
@@ -131,7 +134,7 @@ def _regress(targets: FloatArray, steps: FloatArray, own: IntArray) -> tuple[Flo
     change = (targets - nearest[:, :-1]) * weights[:-1]
     size = np.hypot(_norms(change), LEAST_CHANGE * _norms(targets))
     change /= np.where(size > 0, size, 1)[:, None]
-    mean, variance = _ridge(change, steps[own] * weights, pool * weights)
+    mean, variance = _ridge(change, steps[own, :MOST_OWN] * weights, pool * weights)
     scale = size / weights[-1]
     flat = ~targets.any(axis=1)
     return np.where(flat, 0, nearest[:, -1] + scale * mean), np.where(flat, 0, scale * variance**0.5), heaviness[-1]

@@ -44,4 +44,4 @@ def calibration_curve(truth: BoolArray, probability: FloatArray) -> dict[str, Fl
     bins = np.minimum(probability.round(DECIMALS) * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(np.intp)
     count = np.bincount(bins)
     x, y = (np.bincount(bins, values)[count > 0] / count[count > 0] for values in (probability, truth))
-    return {"x": x, "y": y, "exceptions": count[count > 0] * 1.0}
+    return {"x": x, "y": y, "exceptions": count[count > 0].astype(float)}

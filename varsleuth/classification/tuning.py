@@ -48,7 +48,7 @@ def cross_validate(classifier: str, features: FloatArray, model_issue: BoolArray
 def _svm_scores(
     grid: list[Parameters], train: FloatArray, test: FloatArray, model_issue: BoolArray
 ) -> list[FloatArray]:
-    scores, gamma, kernel = [], None, train
+    scores, gamma, kernel = [], 0.0, train
     for parameters in grid:
         if parameters["gamma"] != gamma:
             gamma = parameters["gamma"]
