@@ -54,7 +54,7 @@ def positions(run: Run) -> Figures:
         if len(dates):
             rows = run.inputs.positions(dates.min(), dates.max())
             run.warehouse.append(POSITIONS, rows[rows["date"] >= dates.min()])
-    _record_file_issues(run, "positions")
+    _record_file_issues(run, "positions", "instruments")
     return None
 
 

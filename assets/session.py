@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from assets.plan import Plan, fingerprint, plan_days
 from assets.run import Run
@@ -173,8 +172,6 @@ def open_session(
         with _explaining(book, lambda: False):
             stack.enter_context(locked(book, wait_seconds))
             stages = all_stages()
-            # The matrices are small: more threads are slower, and their sums would depend on the machine.
-            stack.enter_context(threadpool_limits(1))
             progress(READING, 0)
             inputs = load_inputs(book, fetch=True, advance=lambda share: progress(READING, 0.9 * share))
             draft = stack.enter_context(drafting(book.warehouse, book.state))

@@ -38,7 +38,7 @@ class LookingBack:
     days: Callable[[Settings], int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Stage:
     name: str
     description: str
@@ -49,6 +49,9 @@ class Stage:
     compute: Callable[[Run], Figures]
     last: bool
     """Comes after every other stage, and sees what this very run restated."""
+
+    def __repr__(self) -> str:
+        return f"Stage({self.name})"
 
 
 def daily_asset(

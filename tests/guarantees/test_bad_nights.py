@@ -25,7 +25,7 @@ READER = """
 import sys, duckdb
 connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
 for line in sys.stdin:
-    print(connection.sql("SELECT max(date), sum(clean_pnl::DECIMAL(18, 2)) FROM pnl").fetchone(), flush=True)
+    print(connection.sql("SELECT max(date), sum(clean_pnl::DECIMAL(18, 2)) FROM pnl").fetchall(), flush=True)
 """
 
 

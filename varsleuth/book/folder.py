@@ -32,6 +32,8 @@ class Book:
                 f"{folder}: no {SETTINGS_FILE} here. Name a book with --book, or make one with "
                 "`varsleuth init` or `varsleuth demo`."
             )
+        if "?" in str(folder.resolve()):
+            raise BadInput(f'{folder.resolve()}: DuckDB cannot write to a path with "?" in it. Rename the folder.')
         return cls(folder.resolve(), read_settings(folder / SETTINGS_FILE))
 
     @cached_property

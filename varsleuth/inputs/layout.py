@@ -69,7 +69,8 @@ def match_columns(source: Source, headers: Sequence[str], columns: Sequence[Colu
             ranks = [(at, rank(cell, column.name, column.aliases)) for at, cell in own]
         candidates += [(sureness, order, position) for position, sureness in ranks if sureness is not None]
     found: dict[str, int] = {}
-    for _, order, position in sorted(candidates):
+    # An optional column does not take, by a mere alias, the header that a required one needs.
+    for _, order, position in sorted(candidates, key=lambda c: (c[0] > 0 and not columns[c[1]].required, *c)):
         if position not in found.values():
             found.setdefault(columns[order].name, position)
     return found

@@ -20,10 +20,11 @@ from varsleuth.inputs.digests import row_digests
 from varsleuth.inputs.doubts import doubt_prices
 from varsleuth.inputs.filing import as_issues, filed
 from varsleuth.inputs.holdings import signed_factors
-from varsleuth.inputs.instruments import read_instruments
+from varsleuth.inputs.instruments import COLUMNS, instruments_of
 from varsleuth.inputs.labelling import label_files
 from varsleuth.inputs.option_quotes import read_option_quotes
 from varsleuth.inputs.price_sources import combine_prices
+from varsleuth.inputs.sheet import read_sheet
 
 READERS: dict[str, Callable[..., Reading]] = {
     "prices": read_prices,
@@ -47,11 +48,12 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     """The book's inputs, or `BadInput` with all that is wrong. Only with `fetch` is Yahoo asked for new prices."""
     shelf = _Shelf(book, advance)
     read = {kind: shelf.read(kind) for kind in READERS}
-    instruments = {}
+    instruments, notes = {}, as_issues()
     for name, path in shelf.found["instruments"].items():
         with shelf.gathering():
             shelf.hashes[name] = shelf.cache.identify(path, name, "").sha256
-            instruments = read_instruments(path, format_for(book.settings.formats, name), name)
+            sheet = read_sheet(path, COLUMNS, format_for(book.settings.formats, name), name)
+            instruments, notes = instruments_of(sheet), as_issues(sheet.issues)
     if shelf.problems:
         raise BadInput(*shelf.problems)
     shelf.cache.close()
@@ -59,7 +61,7 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     def part(kind: str, name: str, columns: dict[str, str]) -> pd.DataFrame:
         return read[kind].get(name, pd.DataFrame(columns=list(columns)).astype(columns))
 
-    prices = _prices(book, read, fetch, shelf.hashes) if book.settings.positions.files else None
+    prices = _prices(book, read, fetch, shelf.hashes) if read["prices"] or book.settings.prices.yahoo else None
     inputs = Inputs(
         book=book,
         cache=shelf.cache,
@@ -75,6 +77,8 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         labels=_standing_labels(book, part("labels", "rows", _LABELS), list(shelf.found["labels"])),
         issues={kind: as_issues(parts["issues"]) for kind, parts in read.items() if parts},
     )
+    opened = inputs.position_index["date"].min()
+    inputs.issues["instruments"] = notes.fillna({"date": opened, "as_of": opened})
     if problems := inconsistencies(inputs):
         raise BadInput(*problems)
     if prices:
@@ -162,7 +166,8 @@ def _prices(book: Book, read: dict[str, Summaries], fetch: bool, hashes: dict[st
     if tickers := book.settings.prices.yahoo:
         from varsleuth.inputs.yahoo import yahoo_prices
 
-        yahoo = yahoo_prices(tickers, book.state / "yahoo", closed, fetch)
+        through = min(closed, book.calendar.on_or_before(pd.Timestamp(book.settings.end or closed)))
+        yahoo = yahoo_prices(tickers, book.state / "yahoo", through, fetch)
         sources.append(("yahoo", yahoo.frame))
         issues.append(yahoo.issues)
         hashes["yahoo"] = hashlib.sha256(row_digests(yahoo.frame).tobytes()).hexdigest()

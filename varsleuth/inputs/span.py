@@ -45,7 +45,7 @@ def last_day(inputs: Inputs) -> End:
         limit, why = calendar.on_or_before(pd.Timestamp(settings.end)), f"The book ends on {settings.end}."
     ends = {"imported vectors": inputs.vector_index["date"].max(), "imported P&L rows": inputs.pnl["date"].max()}
     latest = dict(ends)
-    if len(inputs.prices):
+    if inputs.valued and len(inputs.prices):
         by_factor = np.sort(inputs.prices.groupby("factor", observed=True)["date"].max().to_numpy())
         latest["prices"] = pd.Timestamp(by_factor[-1])
         patience = calendar.shift(calendar.on_or_before(latest["prices"]), -settings.prices.fill_limit)
