@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.book import prices
 from assets.run import Run
 from assets.stage import Figures, daily_asset
 from varsleuth.inputs.option_quotes import KEY
@@ -12,7 +13,7 @@ QUOTES_A_DAY = 100_000
 """Sizes the blocks of days, generously: one index alone can have 20,000 listed options."""
 
 
-@daily_asset(group="valuation", tables=[SMILES, IMPLIED_VOLATILITIES])
+@daily_asset(group="risk", deps=[prices], tables=[SMILES, IMPLIED_VOLATILITIES])
 def smiles(run: Run) -> Figures:
     """The volatility that each option quote implies, each chain's smile, and its state-price density.
 

@@ -15,8 +15,9 @@ def test_both_verdicts_are_common_whether_exact_or_inferred(demo_book):
 def test_three_causes_matter_and_the_residual_does_not(demo_book):
     desks = table(demo_book, "pnl_explain").query("portfolio.str.count('/') == 2")
     shares = desks["pnl"].abs().groupby(desks["cause"]).sum() / desks["pnl"].abs().sum()
-    assert (shares > 0.05).sum() >= 3
     assert shares["residual"] < 0.05
+    causes = table(demo_book, "exception_causes").query("cause != 'market_move'")["cause"]
+    assert (causes.value_counts(normalize=True) > 0.05).sum() >= 3
 
 
 def test_the_imported_division_has_a_residual_and_no_var_pnl(demo_book):
