@@ -26,7 +26,7 @@ from dagster._core.storage.partition_status_cache import AssetStatusCacheValue
 from dagster._serdes import pack_value
 
 from assets.materializations import Materializations, Metadata
-from pipeline.partition_status import partition_status
+from pipeline.partition_status import list_latest_partitions_from_the_end, partition_status
 
 _COLUMNS = ("run_id", "dagster_event_type", "step_key", "asset_key", "partition", "timestamp", "event")
 _INSERT = str(SqlEventLogStorageTable.insert().compile(column_keys=_COLUMNS))
@@ -81,7 +81,7 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
         """Store all batches, or none."""
         with self._connect() as connection:
             for batch in batches:
-                key, metadata = next(reversed(batch.days.items()))
+                key, metadata = list(batch.days.items())[-1]
                 materialization = dg.AssetMaterialization(batch.asset, partition=key, metadata=dict(metadata))
                 step_key = batch.asset if batch.run_id else None
                 event = dg.DagsterEvent(
@@ -125,6 +125,9 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
             else stock([(key, partitions)], context)[0]
             for key, partitions in partitions_defs_by_key
         ]
+
+    def optimize_for_webserver(self, *_: object, **__: object) -> None:
+        list_latest_partitions_from_the_end()
 
     @contextmanager
     def _connect(self) -> Iterator[sqlalchemy.Connection]:

@@ -82,6 +82,13 @@ class BookInstance(DagsterInstance):
     def run_domain(self) -> RunDomain:
         return _RunsThatReportOnPublishing(self)
 
+    def get_backfill_settings(self) -> Mapping[str, Any]:
+        # Only the daemon asks. Its pause between looks at backfills, half a minute, has no setting.
+        from dagster._daemon import controller
+
+        controller.DEFAULT_DAEMON_INTERVAL_SECONDS = 3
+        return super().get_backfill_settings()
+
     def handle_new_event(
         self, event: EventLogEntry, *, batch_metadata: DagsterEventBatchMetadata | None = None
     ) -> None:

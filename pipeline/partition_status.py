@@ -1,15 +1,17 @@
 """Which of an asset's days are materialized, failed or in progress: the coloured bars of the UI.
 
 Dagster walks its cron schedule again for every key that it has not cached, which takes a minute after a long backfill
-and on every refresh during one. Here the schedule is walked once, and the answer is quick enough to need no cache.
+and on every refresh during one. Here the schedule is walked once, so the cache needs no warming.
 """
 
 import time
 from collections.abc import Collection
 from functools import lru_cache
 from itertools import groupby
+from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.partitions.context import PartitionLoadingContext
 from dagster._core.definitions.partitions.subset import TimeWindowPartitionsSubset
 from dagster._core.storage.dagster_run import FINISHED_STATUSES
 from dagster._core.storage.partition_status_cache import AssetStatusCacheValue, get_last_planned_storage_id
@@ -18,13 +20,32 @@ from dagster._core.storage.partition_status_cache import AssetStatusCacheValue, 
 def partition_status(
     instance: dg.DagsterInstance, asset: dg.AssetKey, partitions: dg.TimeWindowPartitionsDefinition
 ) -> AssetStatusCacheValue | None:
-    """What Dagster's own cache would hold if it were built now from nothing."""
+    """The asset's cached status, worked out again if it has a newer event or had a run in progress."""
+    record = next(iter(instance.get_asset_records([asset])), None)
+    if record is None:
+        return None
+    entry = record.asset_entry
+    latest = max(entry.last_materialization_storage_id or 0, get_last_planned_storage_id(instance, asset, record))
+    cached = entry.cached_status
+    if (
+        cached
+        and cached.latest_storage_id == latest
+        and cached.earliest_in_progress_materialization_event_id is None
+        and cached.partitions_def_id == partitions.get_serializable_unique_identifier()
+    ):
+        return cached
+    status = _from_events(instance, asset, partitions, latest)
+    if status != cached:
+        instance.update_asset_cached_status_data(asset, status)
+    return status
+
+
+def _from_events(
+    instance: dg.DagsterInstance, asset: dg.AssetKey, partitions: dg.TimeWindowPartitionsDefinition, latest: int
+) -> AssetStatusCacheValue:
     store = instance.event_log_storage
     unfinished = store.get_latest_asset_partition_materialization_attempts_without_materializations(asset)
-    materialized = store.get_latest_storage_id_by_partition(asset, dg.DagsterEventType.ASSET_MATERIALIZATION)
-    latest = max([get_last_planned_storage_id(instance, asset, None), *materialized.values()])
-    if not latest:
-        return None
+    materialized = store.get_materialized_partitions(asset)
     run_ids = list({run_id for run_id, _ in unfinished.values()})
     runs = instance.get_runs(dg.RunsFilter(run_ids=run_ids)) if run_ids else []
     failed = {run.run_id for run in runs if run.status == dg.DagsterRunStatus.FAILURE}
@@ -53,3 +74,20 @@ def _subset(partitions: dg.TimeWindowPartitionsDefinition, keys: list[str], chos
     window = partitions.time_window_for_partition_key
     windows = [dg.TimeWindow(window(span[0]).start, window(span[-1]).end) for span in spans]
     return TimeWindowPartitionsSubset(partitions, sum(map(len, spans)), windows).serialize()
+
+
+def list_latest_partitions_from_the_end() -> None:
+    """Mend Dagster in this process: it lists the latest partitions back from today, even those of a closed book.
+
+    The UI plots figures over the latest partitions, and would find none.
+    """
+    stock = dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys
+
+    def mended(
+        self: dg.TimeWindowPartitionsDefinition, context: PartitionLoadingContext, *page: Any, **named: Any
+    ) -> Any:
+        if self.end and self.end.timestamp() < context.effective_dt.timestamp():
+            context = context.updated(self.end, None)
+        return stock(self, context, *page, **named)
+
+    dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys = mended  # type: ignore[method-assign]

@@ -99,10 +99,13 @@ def test_partition_status_equals_dagsters_own(tmp_path):
         store.store_materializations(JOB, [Materializations("risk", NO_RUN, {day: {} for day in green})])
         instance.report_run_failed(instance.create_run_for_job(job, tags=days_tags(DAYS[2], DAYS[4])))
         instance.report_run_canceled(instance.create_run_for_job(job, tags=days_tags(DAYS[5], DAYS[5])))
-        instance.create_run_for_job(job, tags=days_tags(DAYS[8], DAYS[10]))
-        expected = [green[:-1], DAYS[2:5], DAYS[8:11]]
-        assert keys_by_colour(status(), days) == expected == colours(book, instance, "risk")
-        assert status() == instance.get_asset_records([key])[0].asset_entry.cached_status
+        assert keys_by_colour(status(), days) == [green[:-1], DAYS[2:5], []]
+        going = instance.create_run_for_job(job, tags=days_tags(DAYS[8], DAYS[10]))
+        ours = status()
+        assert keys_by_colour(ours, days) == [green[:-1], DAYS[2:5], DAYS[8:11]] == colours(book, instance, "risk")
+        assert ours == instance.get_asset_records([key])[0].asset_entry.cached_status
+        instance.report_run_failed(going)
+        assert keys_by_colour(status(), days) == [green[:-1], DAYS[2:5] + DAYS[8:11], []]
 
 
 def test_no_day_turns_green_unless_the_run_publishes(tmp_path, monkeypatch):

@@ -109,6 +109,19 @@ def test_a_job_backfill_is_one_run_and_ends_green(ui):
     assert_green_through(ui, DAYS[-1])
 
 
+def test_the_plots_find_a_closed_books_latest_figures(ui):
+    """The two queries that the UI makes."""
+    node = '{ assetNodeOrError(assetKey: {path: ["risk"]}) { ... on AssetNode { %s } } }'
+    latest = graphql(ui.port, node % "page: partitionKeyConnection(limit: 3, ascending: false) { results }")
+    assert latest["assetNodeOrError"]["page"]["results"] == DAYS[:-4:-1]
+    figures = "metadataEntries { label ... on FloatMetadataEntry { floatValue } }"
+    plotted = graphql(
+        ui.port, node % f'days: latestMaterializationByPartition(partitions: ["{DAYS[-1]}"]) {{ {figures} }}'
+    )
+    (day,) = plotted["assetNodeOrError"]["days"]
+    assert {"label": "var", "floatValue": table(ui.book.path, "risk")["var"].iloc[-1]} in day["metadataEntries"]
+
+
 def test_a_failed_run_is_announced_with_its_cause(ui):
     with (ui.book.path / "positions.csv").open("a") as positions:
         positions.write("2021-11-26,Desk,A,lots\n")
