@@ -119,10 +119,8 @@ def main() -> None:
     for name in sorted(names, key=lambda name: name in ("memory", "bookkeeping")):
         with TemporaryDirectory() as scratch:
             for work, measured, target, met in PARTS[name](Path(scratch)):
-                print(
-                    f"| {work} | {measured} | {target} | {({True: 'met', False: '**missed**', None: ''})[met]} |",
-                    flush=True,
-                )
+                verdict = "" if met is None else "met" if met else "**missed**"
+                print(f"| {work} | {measured} | {target} | {verdict} |", flush=True)
 
 
 if __name__ == "__main__":

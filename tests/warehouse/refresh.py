@@ -7,15 +7,17 @@ import lzma
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from varsleuth.warehouse import schema
+from tests.books import run_book, table
+from varsleuth.demo import write_demo
+from varsleuth.warehouse import files, schema
 
 PAGE = Path(__file__).parents[2] / "docs" / "tables.md"
 INTRODUCTION = """# The tables
 
 <!-- Written by `python -m tests.warehouse.refresh` from varsleuth/warehouse/tables/. -->
 
-All are in the schema `main` of `warehouse.duckdb`, with these descriptions as comments. A key is in **bold**. Changes to
-a column marked * are recorded in `restatements`. See [dates and signs](pipeline.md#dates-and-signs).
+All are in the schema `main` of `warehouse.duckdb`, with these descriptions as comments. A key is in **bold**.
+Changes to a column marked † are recorded in `restatements`. See [dates and signs](pipeline.md#dates-and-signs).
 """
 
 
@@ -25,17 +27,17 @@ def sample_path(version):
 
 def page():
     sections = {}
-    for table in schema.ALL_TABLES:
-        sections[table.name] = _section(table.name, table.comment, table.columns, table.key, table.published)
-        for view in table.views:
-            sections[view.name] = _section(view.name, f"A view of `{table.name}`. {view.comment}", view.columns)
+    for each in schema.ALL_TABLES:
+        sections[each.name] = _section(each.name, each.comment, each.columns, each.key, each.published)
+        for view in each.views:
+            sections[view.name] = _section(view.name, f"A view of `{each.name}`. {view.comment}", view.columns)
     index = ", ".join(f"[{name}](#{name})" for name in sorted(sections))
     return "\n".join([INTRODUCTION, f"{index}\n", *sections.values()])
 
 
 def _section(name, comment, columns, key=(), published=()):
     rows = [
-        f"| {'**' * (c.name in key)}{c.name}{'**' * (c.name in key)}{' *' * (c.name in published)} | {c.type} | "
+        f"| {'**' * (c.name in key)}{c.name}{'**' * (c.name in key)}{' †' * (c.name in published)} | {c.type} | "
         + c.comment.replace("|", "\\|")
         + " |"
         for c in columns
@@ -43,11 +45,24 @@ def _section(name, comment, columns, key=(), published=()):
     return "\n".join([f"## {name}", "", comment, "", "| Column | Type | Meaning |", "|---|---|---|", *rows, ""])
 
 
+def write_sample(folder):
+    """Some rows of every table of the demo, after a label has restated a verdict."""
+    run_book(book := write_demo(folder / "demo", start="2019-06-03", end="2020-03-31"))
+    last = table(book, "exceptions").query("verdict == 'market_move'").tail(1)
+    last[["date", "portfolio"]].assign(label="model_issue", note="A sample.").to_csv(book / "labels.csv", index=False)
+    run_book(book)
+    with files.connect(folder / "sample.duckdb", files.WRITING) as connection:
+        schema.create(connection)
+        files.attach(connection, book / "warehouse.duckdb", "demo", "READ_ONLY")
+        for name in (declared.name for declared in schema.ALL_TABLES):
+            simulated = "WHERE factor LIKE 'SIMULATED%'" * (name == "prices")
+            connection.execute(f"INSERT INTO {name} FROM demo.{name} {simulated} ORDER BY rowid DESC LIMIT 12")
+    return folder / "sample.duckdb"
+
+
 if __name__ == "__main__":
     PAGE.write_text(page())
     if not (sample := sample_path(schema.current_version())).exists():
-        from tests.warehouse.sample_book import write_sample
-
         with TemporaryDirectory() as scratch:
             sample.parent.mkdir(exist_ok=True)
             sample.write_bytes(lzma.compress(write_sample(Path(scratch)).read_bytes()))

@@ -1,15 +1,14 @@
-import gzip
+import lzma
 import shutil
-from pathlib import Path
 
 import duckdb
 import pytest
 
 from tests.books import run_book, table
+from tests.warehouse import refresh
 from varsleuth.errors import BadInput
 from varsleuth.warehouse import open_warehouse, schema
 
-SAMPLES = Path(__file__).parent / "samples"
 LAYOUT = """
     SELECT table_name, column_name, data_type FROM duckdb_columns()
     WHERE database_name = current_database() AND NOT internal
@@ -22,7 +21,7 @@ def book(tmp_path, mixed_book):
 
 
 def sample(version, path):
-    path.write_bytes(gzip.decompress((SAMPLES / f"version-{version}.duckdb.gz").read_bytes()))
+    path.write_bytes(lzma.decompress(refresh.sample_path(version).read_bytes()))
     return path
 
 
@@ -42,6 +41,10 @@ def test_a_warehouse_of_each_version_opens_whole(tmp_path, mixed_book, version):
         for query, expected in zip(queries, rows, strict=True):
             assert expected, query
             assert old.connection.sql(query).fetchall() == expected
+
+
+def test_the_tables_page_matches_the_declarations():
+    assert refresh.PAGE.read_text() == refresh.page(), "run: python -m tests.warehouse.refresh"
 
 
 def test_a_run_migrates_an_older_warehouse_and_keeps_its_rows(book, monkeypatch):

@@ -13,5 +13,8 @@ def row_digests(frame: pd.DataFrame) -> NDArray[np.int64]:
 
 def dated_digests(frame: pd.DataFrame, day: str = "date") -> pd.DataFrame:
     """`date` and `digest`, one row for each value of the column `day`."""
-    hashes = pd.DataFrame({"date": frame[day].to_numpy(), "digest": row_digests(frame)})
-    return hashes.groupby("date", as_index=False).sum()
+    codes, dates = pd.factorize(frame[day], use_na_sentinel=False)
+    digests = np.zeros(len(dates), np.int64)
+    if len(frame):
+        np.add.at(digests, codes, row_digests(frame))
+    return pd.DataFrame({"date": dates, "digest": digests})

@@ -16,11 +16,14 @@ ISSUE_COLUMNS = {
     "detail": "str",
     "as_of": "datetime64[us]",
 }
+_NO_ISSUES = pd.DataFrame(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS)
 
 
 def as_issues(*frames: pd.DataFrame) -> pd.DataFrame:
     """Data issues in one shape. One with no `as_of` is known on its date."""
-    shaped = [frame.reindex(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS) for frame in (pd.DataFrame(), *frames)]
+    shaped = [frame.reindex(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS) for frame in frames if len(frame)]
+    if not shaped:
+        return _NO_ISSUES.copy()
     issues = pd.concat(shaped, ignore_index=True)
     return issues.assign(as_of=issues["as_of"].fillna(issues["date"]))
 

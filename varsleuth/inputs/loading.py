@@ -59,7 +59,9 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     shelf.cache.close()
 
     def part(kind: str, name: str, columns: dict[str, str]) -> pd.DataFrame:
-        return read[kind].get(name, pd.DataFrame(columns=list(columns)).astype(columns))
+        if name in read[kind]:
+            return read[kind][name]
+        return pd.DataFrame({column: pd.array([], dtype) for column, dtype in columns.items()})
 
     prices = _prices(book, read, fetch, shelf.hashes) if read["prices"] or book.settings.prices.yahoo else None
     inputs = Inputs(
