@@ -97,7 +97,7 @@ class Case(Breach):
         return sorted(telling, key=lambda name: name != self.telling_measure)
 
     def component_name(self, component: str) -> str:
-        return component.removeprefix(f"{self.portfolio}/")
+        return "the residual" if component == "(residual)" else component.removeprefix(f"{self.portfolio}/")
 
     def losers(self, measure: str) -> list[tuple[str, float]]:
         """The components that lost on the day, the worst first."""

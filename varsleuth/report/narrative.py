@@ -23,7 +23,7 @@ NAMED = 3
 _CAUSES = {
     "proxy_basis": ("proxy basis", "prices moved away from their proxies in the model"),
     "nonlinearity": ("nonlinearity", "the move was too large for the model's approximation"),
-    "omitted_factor": ("an omitted factor", "a price that the model holds still moved"),
+    "omitted_factor": ("an omitted factor", "the model leaves out a price that moved"),
     "time_decay": ("time decay", "the model does not age positions"),
     "stale_data": ("stale data", "a price caught up with several days' moves at once"),
     "residual": ("the residual", "what no position accounts for, as it is imported"),

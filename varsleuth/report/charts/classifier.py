@@ -3,13 +3,14 @@
 import pandas as pd
 
 from varsleuth.report.cases import CLASSIFIERS
-from varsleuth.report.charts.chart import INK, SHARE, SOFT, VERDICTS, Chart, Spec, axis, guide, line, values
+from varsleuth.report.charts.chart import INK, SERIES, SHARE, SOFT, VERDICTS, Chart, Spec, axis, guide, line, values
 from varsleuth.report.narrative import verdict_name
 from varsleuth.report.wording import iso, percent
 
 HEIGHT = 340
 JUDGES = [name for name in CLASSIFIERS if name != "rule"]
-_UNIT = [-0.02, 1.02]
+_UNIT = [-0.04, 1.04]
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 _SHADES = [[0, "#f3f5f8"], [1, "#56b4e9"]]
 
 
@@ -39,9 +40,14 @@ def roc(curves: pd.DataFrame) -> Chart:
 
 
 def calibration(curves: pd.DataFrame) -> Chart:
-    traces = _lines(curves, "x", "y", mode="lines+markers", marker={"size": 5})
-    layout = _square("Stated probability of a model issue", "Share that were")
-    note = "On the diagonal, a stated probability can be taken at its word."
+    traces = _lines(curves, "x", "y", mode="markers")
+    counts = {CLASSIFIERS[name]: own["exceptions"] for name, own in curves.groupby("classifier")}
+    for trace in traces:
+        sizes = 4 + 16 * (counts[trace["name"]] / curves["exceptions"].max()) ** 0.5
+        symbol = _SYMBOLS[SERIES.index(trace["line"]["color"])]
+        trace["marker"] = {"size": values(sizes), "symbol": symbol, "color": trace["line"]["color"], "opacity": 0.8}
+    layout = _square("Stated probability of a model issue", "Share that were") | {"legend": {"itemsizing": "constant"}}
+    note = "On the diagonal, a probability can be taken at its word. Larger marks hold more."
     return Chart("calibration", "Calibration", note, traces, layout, HEIGHT)
 
 
