@@ -6,6 +6,7 @@ Prints Markdown. The London shares are used if VARSLEUTH_REFERENCE_DATA holds ma
 """
 
 import argparse
+import sys
 import time
 from dataclasses import dataclass
 from functools import cache
@@ -172,7 +173,7 @@ def main() -> None:
             rows = pd.concat([answers(shape, *book, untaught) for book in books], ignore_index=True)
             title = f"## {shape.title}, {shape.days} days"
             print(title, "", *accuracy_table(rows), *targets_table(key, rows), sep="\n", flush=True)
-    print(f"This took {time.process_time():.0f} s of CPU time.")
+    print(f"This took {time.process_time():.0f} s of CPU time.", file=sys.stderr)
 
 
 if __name__ == "__main__":
