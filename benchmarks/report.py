@@ -78,7 +78,7 @@ def measure(work: Path) -> None:
         ("Demo, 2017-03-16", "demo", date(2017, 3, 16)),
         ("Demo, 2020-03-16", "demo", date(2020, 3, 16)),
         ("Demo, last day", "demo", None),
-        ("200 portfolios", "reference", None),
+        ("200 portfolios, 260 days", "reference", None),
     ]
     print("| Report | Size | Write | Write, CPU | Summary shown | Loaded | A portfolio drawn |\n" + "|---" * 7 + "|")
     with chromium() as browser:
