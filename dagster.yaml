@@ -2,7 +2,7 @@
 # ($VARSLEUTH_BOOK, else data/), beside that of `varsleuth run` and `varsleuth ui`, which write these same settings
 # to the book's .varsleuth/dagster/dagster.yaml.
 instance_class:
-  module: pipeline.instance
+  module: pipeline.deployment.instance
   class: BookInstance
 telemetry:
   enabled: false

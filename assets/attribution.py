@@ -8,8 +8,8 @@ import pandas as pd
 
 from assets.p_values import p_values, var_pnl_estimates
 from assets.pnl import pnl
-from assets.run import BLOCK_CELLS, Run
-from assets.stage import Figures, daily_asset, looking_back
+from assets.running.run import BLOCK_CELLS, Run
+from assets.running.stage import Figures, daily_asset, looking_back
 from assets.valuation import position_pnl
 from varsleuth.attribution.ledger import Estimates, Ledger, attribute_exceptions
 from varsleuth.book.settings import Settings

@@ -8,8 +8,8 @@ import pandas as pd
 
 from assets.pnl import pnl
 from assets.risk import risk
-from assets.run import BLOCK_CELLS, Run
-from assets.stage import Figures, daily_asset, looking_back
+from assets.running.run import BLOCK_CELLS, Run
+from assets.running.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.ranking import LOSSES, rank_methods

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from assets.run import Run
-from assets.stage import Figures, Finding, check, daily_asset
+from assets.running.run import Run
+from assets.running.stage import Figures, Finding, check, daily_asset
 from varsleuth.book.tree import parent_of
 from varsleuth.inputs.filing import as_issues
 from varsleuth.warehouse.tables.book import LABELS, PORTFOLIOS, POSITIONS, PRICES

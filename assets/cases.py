@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assets.p_values import forward_wait
-from assets.run import Run
+from assets.running.run import Run
 from varsleuth.classification.cases import CLASSIFIERS, ESTIMATE, gather_cases
 from varsleuth.classification.daily import DAY, EXCEPTION
 from varsleuth.classification.ranks import MODEL_ISSUE, is_model_issue, verdict_names

@@ -10,8 +10,8 @@ import pandas as pd
 from assets.book import labels
 from assets.cases import TRAINING_DAYS, Truth, read_cases, retraining_days, rule_verdicts, scored_answers, with_labelled
 from assets.p_values import forward_p_values, forward_wait, p_values, var_pnl_estimates
-from assets.run import Run
-from assets.stage import Figures, Finding, check, daily_asset, looking_back
+from assets.running.run import Run
+from assets.running.stage import Figures, Finding, check, daily_asset, looking_back
 from varsleuth.classification.cases import CLASSIFIERS, ON_P_VALUES, ON_THE_EVENING, features
 from varsleuth.classification.daily import DAY, EXCEPTION
 from varsleuth.classification.model import Parameters
@@ -61,7 +61,8 @@ def models(run: Run) -> Figures:
 
 def _tune(run: Run, days: pd.DatetimeIndex, samples: list[dict[str, Sample]]) -> Iterator[Tuned]:
     """The parameters for each day. They are chosen anew when a period ends or the sample's source changes."""
-    source, tuned = None, (days[0], {})
+    source = None
+    tuned: Tuned = days[0], {}
     if before := run.warehouse.last_known(MODELS, run.first):
         columns = ["classifier", "source", "tuned_as_of", "parameters"]
         last = run.warehouse.read(MODELS, before, before, columns, classifier=ON_P_VALUES).set_index("classifier")

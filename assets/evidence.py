@@ -8,8 +8,8 @@ import pandas as pd
 
 from assets.cases import SCORING_DAYS, TRAINING_DAYS, Truth, retraining_days, scored_answers
 from assets.classifiers import models, verdicts
-from assets.run import Run
-from assets.stage import Figures, daily_asset, looking_back
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import FloatArray
 from varsleuth.classification.cases import ON_P_VALUES
 from varsleuth.classification.daily import EXCEPTION

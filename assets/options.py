@@ -3,9 +3,9 @@
 import pandas as pd
 
 from assets.book import prices
-from assets.run import Run
-from assets.stage import Figures, daily_asset
-from varsleuth.inputs.option_quotes import KEY
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset
+from varsleuth.inputs.readers.option_quotes import KEY
 from varsleuth.valuation.chains import analyse_chains
 from varsleuth.warehouse.tables.options import IMPLIED_VOLATILITIES, SMILES
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from assets.pnl import pnl, scenario_vectors
 from assets.risk import risk
-from assets.run import BLOCK_CELLS, Run
-from assets.stage import Figures, Finding, check, daily_asset, looking_back
+from assets.running.run import BLOCK_CELLS, Run
+from assets.running.stage import Figures, Finding, check, daily_asset, looking_back
 from varsleuth.book.settings import Settings
 from varsleuth.book.settings.methods import HISTORICAL
 from varsleuth.classification import ranks

@@ -5,8 +5,8 @@ import pandas as pd
 
 from assets.book import prices
 from assets.pnl import pnl
-from assets.run import Run
-from assets.stage import Figures, daily_asset, looking_back
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import FloatArray
 from varsleuth.backtests.diagnostics import diagnose
 from varsleuth.backtests.profit import performance_of

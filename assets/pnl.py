@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from assets.book import engine_imports, portfolio_tree, positions, prices
-from assets.run import Run
-from assets.stage import Figures, Finding, check, daily_asset, looking_back
+from assets.running.run import Run
+from assets.running.stage import Figures, Finding, check, daily_asset, looking_back
 from assets.valuation import leaf_pnl, leaf_vectors, position_pnl
 from varsleuth.book.roll_up import Issue, Vector, packed, roll_up_pnl, roll_up_vectors
 from varsleuth.inputs.imported import Imports

@@ -6,14 +6,14 @@ from assets.attribution import attribution
 from assets.backtests import backtests
 from assets.classifiers import exceptions
 from assets.evidence import model_evidence
+from assets.exception_causes import exception_causes
+from assets.greeks import greeks
 from assets.performance import performance
 from assets.risk_components import risk_components
-from assets.risk_stressed import stressed_risk
-from assets.run import Run
-from assets.stage import Figures, daily_asset
-from assets.valuation_causes import exception_causes
-from assets.valuation_greeks import greeks
-from assets.valuation_stress import stress
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset
+from assets.stress import stress
+from assets.stressed_risk import stressed_risk
 from varsleuth.report import webhook
 from varsleuth.report.announcements import announcements, days_to_announce
 from varsleuth.report.news import News

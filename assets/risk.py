@@ -5,8 +5,8 @@ import pandas as pd
 
 from assets.pnl import pnl, scenario_vectors
 from assets.risk_methods import Answer, Request, Tested, answers
-from assets.run import Run
-from assets.stage import Figures, daily_asset, looking_back
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset, looking_back
 from varsleuth.book.settings.methods import HISTORICAL, MethodSettings
 from varsleuth.measures.readings import Readings
 from varsleuth.vectors import Vectors

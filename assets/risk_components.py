@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from assets.pnl import scenario_vectors
-from assets.run import Run
-from assets.stage import Figures, daily_asset
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset
 from assets.valuation import day_models
 from varsleuth.arrays import IntArray
 from varsleuth.measures.component_lists import Parts, child_parts, instrument_parts, largest_components

@@ -7,7 +7,7 @@ from functools import singledispatch
 import numpy as np
 import pandas as pd
 
-from assets.run import Run
+from assets.running.run import Run
 from assets.valuation import day_models
 from varsleuth.arrays import BoolArray, FloatArray
 from varsleuth.book.calendar import Period

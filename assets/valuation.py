@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from assets.book import positions, prices
-from assets.run import Run
-from assets.stage import Figures, daily_asset, looking_back
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.inputs.fills import FILLED, UNFILLED, catch_up_issues, fill_issues, skip_issues
 from varsleuth.inputs.holdings import holdings_of

@@ -21,11 +21,11 @@ import pandas as pd
 from dagster._core.loader import LoadingContextForTest
 from dagster._core.storage.partition_status_cache import get_and_update_asset_status_cache_value
 
-from assets.partitions import first_partition, trading_days
-from assets.session import Outcome, Session, open_session
-from assets.stage import Finding
-from assets.stages import all_stages
-from pipeline.instance import dagster_home, open_instance
+from assets.running.partitions import first_partition, trading_days
+from assets.running.session import Outcome, Session, open_session
+from assets.running.stage import Finding
+from assets.running.stages import all_stages
+from pipeline.deployment.instance import dagster_home, open_instance
 from pipeline.runner import execute
 from varsleuth.book import Book
 from varsleuth.book.calendar import trading_calendar

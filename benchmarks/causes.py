@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assets.session import open_session
-from assets.stages import in_order
-from assets.valuation_causes import exception_causes
+from assets.exception_causes import exception_causes
+from assets.running.session import open_session
+from assets.running.stages import in_order
 from varsleuth.book import Book
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.tables.valuation import EXCEPTION_CAUSES

@@ -12,7 +12,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from varsleuth.inputs import read_positions, read_prices, read_vectors
-from varsleuth.inputs.doubts import doubt_prices
+from varsleuth.inputs.market.doubts import doubt_prices
 
 DAYS = pd.bdate_range("2010-01-04", periods=2800).to_numpy().astype("datetime64[D]")
 

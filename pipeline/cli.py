@@ -1,7 +1,6 @@
 """The `varsleuth` command. Exit status: 0 done, 1 the run failed, 2 bad input or usage."""
 
 import importlib
-import importlib.util
 import sys
 
 import typer
@@ -18,13 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    if importlib.util.find_spec(f"pipeline.commands.{name}"):
-        app.command(name)(getattr(importlib.import_module(f"pipeline.commands.{name}"), name))
-
-
-@app.callback()
-def _options() -> None:
-    pass
+    app.command(name)(getattr(importlib.import_module(f"pipeline.commands.{name}"), name))
 
 
 def main() -> None:

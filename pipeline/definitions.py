@@ -3,9 +3,9 @@
 import dagster as dg
 import pandas as pd
 
-from assets.graph import BookSession, as_asset, book_resource
-from assets.partitions import first_partition, trading_days
-from assets.stages import all_stages
+from assets.running.graph import BookSession, as_asset, book_resource
+from assets.running.partitions import first_partition, trading_days
+from assets.running.stages import all_stages
 from pipeline.schedules import nightly_schedule
 from pipeline.sensors import failure_sensor
 from varsleuth.book import Book

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from assets import session
-from assets.stages import all_stages
+from assets.running import session
+from assets.running.stages import all_stages
 
 LOGGED_SECONDS = 1
 

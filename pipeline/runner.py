@@ -6,11 +6,11 @@ import uuid
 import dagster as dg
 import pandas as pd
 
-from assets.graph import BookSession
-from assets.partitions import range_tags
-from assets.session import Progress, Session, open_session
+from assets.running.graph import BookSession
+from assets.running.partitions import range_tags
+from assets.running.session import Progress, Session, open_session
 from pipeline.definitions import JOB, definitions
-from pipeline.instance import open_instance
+from pipeline.deployment.instance import open_instance
 from pipeline.progress import progress_bars
 from pipeline.summary import print_summary
 from varsleuth.book import Book

@@ -11,8 +11,8 @@ import pandas as pd
 from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
 from dagster._core.storage.dagster_run import NOT_FINISHED_STATUSES
 
-from assets.partitions import range_tags
-from assets.plan import days_due, published_run
+from assets.running.partitions import range_tags
+from assets.running.plan import days_due, published_run
 from varsleuth.book import Book
 from varsleuth.errors import BadInput, RunFailed
 

@@ -14,7 +14,7 @@ from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.tally import exception_counts, issue_counts
 
 if TYPE_CHECKING:
-    from assets.session import Session
+    from assets.running.session import Session
 
 
 def counted(number: int, noun: str) -> str:

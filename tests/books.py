@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assets.session import open_session
-from assets.stages import all_stages, in_order
+from assets.running.session import open_session
+from assets.running.stages import all_stages, in_order
 from varsleuth.book import Book
 from varsleuth.warehouse import open_warehouse
 

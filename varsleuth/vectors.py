@@ -77,5 +77,5 @@ def _aligned(day: pd.Timestamp, parts: list[tuple[list[str], DateArray, FloatArr
     dates = np.unique(np.concatenate([window for _, window, _ in parts]))
     pnl = np.full((len(portfolios), len(dates)), np.nan)
     for names, window, values in parts:
-        pnl[np.ix_([row[name] for name in names], np.searchsorted(dates, window))] = values
+        pnl[np.ix_(np.array([row[name] for name in names]), np.searchsorted(dates, window))] = values
     return DayVectors(day, portfolios, dates, pnl)

@@ -64,7 +64,7 @@ def backtest(
         raise BadInput(f"--confidence must be at least 0.5 and below 1, such as 0.99, not {confidence:g}.")
 
     from varsleuth import backtests
-    from varsleuth.inputs.backtest_file import read_backtest_file
+    from varsleuth.inputs.readers.backtest_file import read_backtest_file
 
     formats = format_options(
         date_order=date_order,

@@ -9,7 +9,7 @@ DOUBTS_SHOWN = 200
 
 def check(book: BookOption = None) -> None:
     """Validate the settings and inputs, and list all problems and doubts at once. Yahoo is not asked."""
-    from assets.plan import plan_days, published_run
+    from assets.running.plan import plan_days, published_run
     from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
     from varsleuth.inputs.filing import as_issues

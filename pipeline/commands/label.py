@@ -24,7 +24,7 @@ def label(
     """Record a person's verdict on an exception. It outranks every computed one from the next run on."""
     import pandas as pd
 
-    from assets.plan import published_run
+    from assets.running.plan import published_run
     from varsleuth.book import BadInput, Book
     from varsleuth.book.lock import locked
     from varsleuth.errors import did_you_mean

@@ -73,7 +73,7 @@ def read(
     import pandas as pd
 
     from varsleuth import inputs
-    from varsleuth.inputs.doubts import doubt_prices
+    from varsleuth.inputs.market.doubts import doubt_prices
 
     name, settings = _in_book(book, file)
     formats = format_options(

@@ -15,6 +15,6 @@ def ui(
     from varsleuth.book import Book
 
     opened = Book.open(book)
-    from pipeline.services import serve
+    from pipeline.deployment.services import serve
 
     serve(opened, port)

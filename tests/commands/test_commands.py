@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pipeline import cli
-from pipeline.instance import open_instance
+from pipeline.deployment.instance import open_instance
 from tests.books import random_prices, run_book, table, varsleuth, write_book
 from varsleuth.book import Book
 

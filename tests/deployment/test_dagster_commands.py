@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pipeline.instance import open_instance
+from pipeline.deployment.instance import open_instance
 from tests.deployment.tiny_book import ASSETS, DAYS, colours, write_tiny_book
 
 ROOT = Path(__file__).parents[2]

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from dagster._core.loader import LoadingContextForTest
 
-from assets.materializations import NO_RUN, Materializations, daily_metadata
-from assets.partitions import range_tags
-from assets.session import Outcome, Session
+from assets.running.materializations import NO_RUN, Materializations, daily_metadata
+from assets.running.partitions import range_tags
+from assets.running.session import Outcome, Session
 from pipeline.definitions import JOB, definitions
-from pipeline.instance import dagster_home, open_instance
+from pipeline.deployment.instance import dagster_home, open_instance
 from tests.books import run_book
 from tests.deployment.tiny_book import (
     ASSETS,

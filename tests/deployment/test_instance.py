@@ -6,15 +6,15 @@ import dagster as dg
 import yaml
 from dagster._core.launcher import WorkerStatus
 
-from pipeline.instance import SETTINGS, open_instance
-from pipeline.services import WORKSPACE
+from pipeline.deployment.instance import SETTINGS, open_instance
+from pipeline.deployment.services import WORKSPACE
 from tests.deployment.tiny_book import DAYS, colours, run_from_command_line, write_tiny_book
 from varsleuth.book import Book
 
 ROOT = Path(__file__).parents[2]
 ENDLESS_RUN = """
 import sys, time, dagster as dg
-from pipeline.instance import open_instance
+from pipeline.deployment.instance import open_instance
 from varsleuth.book import Book
 
 @dg.op

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.definitions import JOB, definitions
-from pipeline.instance import open_instance
+from pipeline.deployment.instance import open_instance
 from tests.books import run_book
 from tests.deployment.tiny_book import DAYS, write_tiny_book
 

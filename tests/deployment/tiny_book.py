@@ -6,8 +6,8 @@ import dagster as dg
 import pandas as pd
 from dagster._core.storage.partition_status_cache import get_and_update_asset_status_cache_value
 
-from assets.partitions import trading_days
-from assets.stages import all_stages
+from assets.running.partitions import trading_days
+from assets.running.stages import all_stages
 from pipeline.runner import run_job
 from tests.books import random_prices, write_book
 from varsleuth.book import Book

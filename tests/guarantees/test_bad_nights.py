@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import pytest
 
 from assets import pnl
-from assets.session import open_session
-from assets.stage import Finding
+from assets.running.session import open_session
+from assets.running.stage import Finding
 from benchmarks.kills import kill_runs
 from tests.books import run_book, table, varsleuth
 from tests.mixed_book import DAYS, contents, differences, mixed_inputs, write_mixed_book

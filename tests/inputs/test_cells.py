@@ -5,7 +5,7 @@ import pytest
 from tests.inputs.saving import rows, saved
 from varsleuth.book.settings.formats import FormatSettings, format_for
 from varsleuth.errors import BadInput
-from varsleuth.inputs.sheet import Column, read_sheet
+from varsleuth.inputs.sheets.sheet import Column, read_sheet
 
 
 def column(folder, kind, cells, delimiter=";", **formats):

@@ -12,7 +12,7 @@ import pytest
 from tests.inputs.saving import rows, saved
 from varsleuth.errors import BadInput
 from varsleuth.inputs import read_labels, read_pnl, read_positions, read_prices, read_vectors
-from varsleuth.inputs.doubts import doubt_prices
+from varsleuth.inputs.market.doubts import doubt_prices
 
 SEEDS = range(150)
 NAMES = ["NA", "0700", "BRK.B", "Société", "A, Inc", 'the "B"', "x;y", "^GSPC", "1E5", "LOW"]

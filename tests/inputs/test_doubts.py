@@ -6,7 +6,7 @@ import pytest
 from skfolio.datasets import load_factors_dataset, load_sp500_dataset, load_sp500_index
 
 from varsleuth.inputs import read_prices
-from varsleuth.inputs.doubts import doubt_prices
+from varsleuth.inputs.market.doubts import doubt_prices
 
 DAYS = pd.bdate_range("2023-01-02", periods=120)
 AFTER = np.arange(len(DAYS)) >= 60

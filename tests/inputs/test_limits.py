@@ -12,7 +12,8 @@ import pytest
 
 from tests.inputs.saving import rows, saved
 from varsleuth.errors import BadInput
-from varsleuth.inputs import limits, read_prices
+from varsleuth.inputs import read_prices
+from varsleuth.inputs.sheets import limits
 
 PRICES = b"date,close\n2024-01-12,1.5\n"
 

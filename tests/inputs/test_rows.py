@@ -6,7 +6,7 @@ from tests.inputs.saving import rows, saved
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.errors import BadInput
 from varsleuth.inputs import read_labels, read_pnl, read_positions, read_prices, read_vectors
-from varsleuth.inputs.price_sources import combine_prices
+from varsleuth.inputs.market.price_sources import combine_prices
 
 POSITIONS = "date,portfolio,instrument,quantity\n"
 HELD = "2024-01-12,F/A,X,1\n2024-01-12,F/A,Y,2\n"

@@ -15,7 +15,7 @@ from pytest import approx
 from tests.books import run_book, table, write_book
 from tests.inputs.fake_yahoo import FakeYahoo, LeftTheFake, chart, rows_of
 from varsleuth.errors import BadInput, RunFailed
-from varsleuth.inputs.yahoo import yahoo_currencies, yahoo_prices
+from varsleuth.inputs.market.yahoo import yahoo_currencies, yahoo_prices
 
 DAYS = pd.bdate_range("2024-01-02", periods=80)
 CLOSES = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.01, len(DAYS))))

@@ -99,7 +99,7 @@ def test_nightly_runs_equal_the_backfill(tables, tmp_path):
 
 
 def test_small_blocks_equal_one_block(tables, tmp_path, monkeypatch):
-    monkeypatch.setattr("assets.run.BLOCK_CELLS", 2_000)
+    monkeypatch.setattr("assets.running.run.BLOCK_CELLS", 2_000)
     run_book(write(tmp_path), only=STAGES)
     assert_same(tmp_path, tables, DAYS[-1])
 

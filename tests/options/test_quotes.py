@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from tests.books import random_prices, run_book, table, write_book
 from tests.options.test_smile import lognormal, quantlib_price
 from varsleuth.errors import BadInput
-from varsleuth.inputs.option_quotes import read_option_quotes
+from varsleuth.inputs.readers.option_quotes import read_option_quotes
 from varsleuth.valuation.chains import analyse_chains
 
 HEADER = "date,underlying,expiry,strike,type,bid,ask\n"

@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from assets.session import open_session
+from assets.running.session import open_session
 from tests.report.small_book import BASIS, CRASH, DAYS, QUIET, SPIKE
 from varsleuth.book import Book
 from varsleuth.report import write_report

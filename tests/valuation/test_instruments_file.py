@@ -3,8 +3,8 @@ import pytest
 
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market
 from varsleuth.errors import BadInput
-from varsleuth.inputs.instruments import read_instruments
-from varsleuth.inputs.yahoo_store import History, save
+from varsleuth.inputs.market.yahoo_store import History, save
+from varsleuth.inputs.readers.instruments import read_instruments
 
 CALL = {"type": "call", "underlying": "A", "strike": 100, "expiry": "2021-09-17", "volatility": "VOL"}
 BOND = {"type": "bond", "coupon": 2.5, "maturity": "2030-05-15", "curve": "Y5"}

@@ -89,11 +89,11 @@ def roll_up_pnl(
             lacking = next(child for child in children if present[child, day] and np.isnan(values[child, day, 0]))
             detail = f'No P&L, because "{grid.tree.nodes[lacking]}" has none.'
             issues.append(Issue(grid.days[day], node, "incomplete_parent", detail))
-    day, node_number = np.nonzero(~np.isnan(values[..., 0].T))
-    pnl = pd.DataFrame(values[node_number, day], columns=list(MEASURES)).assign(
-        date=grid.days[day],
+    day_number, node_number = np.nonzero(~np.isnan(values[..., 0].T))
+    pnl = pd.DataFrame(values[node_number, day_number], columns=list(MEASURES)).assign(
+        date=grid.days[day_number],
         portfolio=pd.Categorical.from_codes(node_number, grid.tree.nodes),
-        residual_pnl=residual[node_number, day],
+        residual_pnl=residual[node_number, day_number],
     )
     return pnl.assign(unexplained_pnl=pnl["clean_pnl"] - pnl["var_pnl"]), issues
 

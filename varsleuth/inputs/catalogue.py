@@ -15,7 +15,7 @@ from varsleuth.inputs.cache import Cache, InputFile
 from varsleuth.inputs.digests import dated_digests
 
 if TYPE_CHECKING:
-    from varsleuth.inputs.instruments import Instrument
+    from varsleuth.inputs.readers.instruments import Instrument
 
 
 @dataclass(eq=False)

@@ -17,14 +17,14 @@ from varsleuth.inputs.cache import Cache, InputFile, Summaries
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.consistency import inconsistencies
 from varsleuth.inputs.digests import row_digests
-from varsleuth.inputs.doubts import doubt_prices
 from varsleuth.inputs.filing import as_issues, filed
 from varsleuth.inputs.holdings import signed_factors
-from varsleuth.inputs.instruments import COLUMNS, instruments_of
 from varsleuth.inputs.labelling import label_files
-from varsleuth.inputs.option_quotes import read_option_quotes
-from varsleuth.inputs.price_sources import combine_prices
-from varsleuth.inputs.sheet import read_sheet
+from varsleuth.inputs.market.doubts import doubt_prices
+from varsleuth.inputs.market.price_sources import combine_prices
+from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
+from varsleuth.inputs.readers.option_quotes import read_option_quotes
+from varsleuth.inputs.sheets.sheet import read_sheet
 
 READERS: dict[str, Callable[..., Reading]] = {
     "prices": read_prices,
@@ -166,7 +166,7 @@ def _prices(book: Book, read: dict[str, Summaries], fetch: bool, hashes: dict[st
     closed = book.calendar.last_closed()
     sources, issues = [], []
     if tickers := book.settings.prices.yahoo:
-        from varsleuth.inputs.yahoo import yahoo_prices
+        from varsleuth.inputs.market.yahoo import yahoo_prices
 
         through = min(closed, book.calendar.on_or_before(pd.Timestamp(book.settings.end or closed)))
         yahoo = yahoo_prices(tickers, book.state / "yahoo", through, fetch)

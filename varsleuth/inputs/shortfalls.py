@@ -66,7 +66,7 @@ def currency_problems(inputs: Inputs, contracts: Contracts) -> Iterator[str]:
     settings = inputs.book.settings
     if not settings.prices.yahoo:
         return
-    from varsleuth.inputs.yahoo import yahoo_currencies
+    from varsleuth.inputs.market.yahoo import yahoo_currencies
 
     quoted = yahoo_currencies(settings.prices.yahoo, inputs.book.state / "yahoo")
     for family in (family for family in contracts.families if "price" in family.roles):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from varsleuth.arrays import FloatArray
 from varsleuth.book import Book
-from varsleuth.inputs.doubts import DOUBT_KINDS
+from varsleuth.inputs.market.doubts import DOUBT_KINDS
 from varsleuth.report.breaches import Breach
 from varsleuth.report.rows import Row, grouped, rows
 from varsleuth.warehouse.store import Warehouse

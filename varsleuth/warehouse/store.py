@@ -1,7 +1,7 @@
 """Reads and writes on one open warehouse. Values travel as parameters or Arrow tables, never as SQL text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import duckdb
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from varsleuth.warehouse.table import Table
 
-Day = pd.Timestamp
+Day: TypeAlias = pd.Timestamp
 
 
 def quoted(names: Sequence[str]) -> str:

@@ -85,6 +85,4 @@ class Settings(Section):
     def fingerprint(self) -> str:
         """The settings that can move a figure. What the files hold is tracked apart from their names."""
         apart = {"end", "positions", "vectors", "labels", "options", "formats", "report", "schedule", "cluster"}
-        return self.model_dump_json(
-            exclude={**dict.fromkeys(apart, True), "prices": {"files", "yahoo", "overrides"}}  # type: ignore[arg-type]
-        )
+        return self.model_dump_json(exclude={**dict.fromkeys(apart, True), "prices": {"files", "yahoo", "overrides"}})

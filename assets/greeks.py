@@ -1,0 +1,55 @@
+"""Greeks and hedges of the portfolios that hold options or bonds."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from assets.book import positions, prices
+from assets.running.run import Run
+from assets.running.stage import Figures, daily_asset
+from assets.valuation import position_keys
+from varsleuth.book.tree import Tree
+from varsleuth.inputs.holdings import holdings_of
+from varsleuth.valuation import greeks as library
+from varsleuth.valuation.noise import drop_noise
+from varsleuth.valuation.priced import Priced
+from varsleuth.warehouse.tables.valuation import GREEKS, HEDGES, POSITION_GREEKS
+
+
+@daily_asset(group="risk", deps=[prices, positions], tables=[GREEKS, POSITION_GREEKS, HEDGES])
+def greeks(run: Run) -> Figures:
+    """Delta, gamma, vega, theta and rho by position and portfolio, wherever options or bonds are held.
+
+    For each underlying of a leaf's options, also the trades that would make the leaf delta, gamma and vega neutral.
+    """
+    if not run.inputs.valued or not run.inputs.instruments:
+        return None
+    holdings = holdings_of(run.inputs)
+    if all(family.instruments[0].linear for family in holdings.contracts.families):
+        return None
+    rows = pd.concat([_store(run, priced) for priced in holdings.priced(run.days)])
+    return rows[~rows["portfolio"].str.contains("/")].groupby("as_of")[["delta", "gamma", "vega"]].sum()
+
+
+def _store(run: Run, priced: Priced) -> pd.DataFrame:
+    values = library.position_greeks(priced)
+    curved = priced.by_leaf(library.is_curved(priced).astype(float)) > 0
+    kept = np.flatnonzero(curved.ravel()[priced.cell])
+    factors = pa.array([driver.factor or None for driver in priced.market.drivers], pa.string())
+    columns = {"underlying": factors.take(library.drivers_in_role(priced, "price")[kept])}
+    columns |= dict(zip(library.GREEKS, values[:, kept], strict=True))
+    run.warehouse.append(POSITION_GREEKS, pa.table(position_keys(priced, kept, "as_of") | columns))
+
+    if len(kept):
+        trades = library.neutralising_hedges(priced.only(curved), values[:, kept])
+        day, leaf = trades.pop("day"), trades.pop("leaf")
+        run.warehouse.append(HEDGES, trades.assign(as_of=priced.days[day], portfolio=np.array(priced.leaves)[leaf]))
+
+    tree = Tree.of(run.inputs.valued)
+    of_leaves = drop_noise(np.stack([priced.by_leaf(greek).T for greek in values], axis=-1), priced.gross.T[..., None])
+    of_leaves[(priced.present & ~priced.valued).T] = np.nan
+    node, day = np.nonzero(tree.roll_up(priced.leaves, curved.T.astype(float)))
+    sums = pd.DataFrame(tree.roll_up(priced.leaves, of_leaves)[node, day], columns=library.GREEKS)
+    rows = sums.assign(as_of=priced.days[day], portfolio=pd.array(tree.nodes, "str")[node])
+    run.warehouse.append(GREEKS, rows)
+    return rows

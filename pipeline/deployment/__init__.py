@@ -1,0 +1,1 @@
+"""A book's Dagster instance and the services that run on it."""

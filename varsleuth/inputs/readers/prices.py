@@ -1,0 +1,166 @@
+"""Reads a prices file: long, wide, or one instrument's quotes as a vendor exports them."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from varsleuth.arrays import DateArray
+from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.inputs.market.price_sources import PRICE_COLUMNS, one_price_a_day
+from varsleuth.inputs.readers.price_layout import PriceLayout, Series, first_dated_row, price_layout
+from varsleuth.inputs.sheets.grid import Cells
+from varsleuth.inputs.sheets.keys import check_names
+from varsleuth.inputs.sheets.layout import Kind, choose_grid, data_rows, skip_titles
+from varsleuth.inputs.sheets.numbers import MISSING, holds_numbers, matching, parse_numbers
+from varsleuth.inputs.sheets.reading import Reading, Source, quoted
+from varsleuth.inputs.sheets.sheet import check_unnamed, note_unused
+from varsleuth.inputs.sheets.table import Table, recoded
+
+MISSING_REPORTED = 10
+"""For how many days in a row an empty cell of a wide file is an issue. After that the series has paused or ended."""
+
+
+def read_prices(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
+    """`date, factor, close, adjusted_close, split, line`, one row a date and factor, in that order.
+
+    `close` is never NaN: a row without one is left out and reported. `adjusted_close` is NaN where the file gives
+    none. `split` is the ratio of a split on its ex-date, else NaN. Of rows with the same key, the last is used.
+    """
+    source = Source.of(path, formats, name)
+    grid = choose_grid(source, lambda grid: first_dated_row(source, grid) is not None)
+    layout = price_layout(source, grid)
+    skip_titles(source, layout.titles)
+    kinds: dict[int, Kind] = {}
+    for series in layout.series:
+        kinds |= {at: "number" for column, at in series.positions.items() if column in ("close", "adjusted_close")}
+        kinds[series.positions["date"]] = "date"
+    dates = [position for position, kind in kinds.items() if kind == "date"]
+    if not dates:
+        raise source.stop("no column holds closes.", layout.header.line)
+    body = grid.body(layout.last)
+    used = [position for series in layout.series for position in series.positions.values()]
+    if max(used) >= len(body.columns):
+        raise source.stop("the header is wider than the rows under it.", layout.header.line)
+    body = data_rows(source, body, layout.header, kinds)
+    table = Table(source, layout.header, body, grid.delimiter, dates)
+    check_unnamed(table, used)
+    note_unused(source, layout.header, layout.unused)
+
+    # Side by side, each with its own dates, the shorter series end in empty cells.
+    days = {position: table.dates(position, blank=len(dates) > 1) for position in dates}
+    every_series = _numeric_series(table, layout, days) if layout.wide else layout.series
+    if source.formats.factor:
+        every_series = _renamed(source, every_series, source.formats.factor)
+    frame = _stacked(table, every_series, days)
+    check_names(source, frame, "factor")
+    source.raise_problems()
+    frame = _without_missing(source, frame, every_row=len(every_series) == 1)
+    frame, duplicates = one_price_a_day(frame, source.name)
+    conflicts = duplicates[duplicates["kind"] == "conflicting_duplicate"]
+    if every_series[0].factor is not None and len(conflicts) > max(2, len(frame) / 2):
+        advice = source.setting('columns = { factor = "its header", close = "its header" }')
+        cause = "most dates have several prices, and no column is known to name their factors. Keep one row a day."
+        raise source.stop(f"{cause} Or: {advice}", conflicts["line"].min())
+    source.issues.append(duplicates)
+    return source.reading(frame[[*PRICE_COLUMNS, "line"]])
+
+
+def _numeric_series(table: Table, layout: PriceLayout, days: dict[int, DateArray]) -> list[Series]:
+    """The columns of a wide file without those that hold only words, such as the weekday."""
+    source = table.source
+    wordy = [series for series in layout.series if _only_words(table.body.columns[series.positions["close"]])]
+    if len(wordy) == len(layout.series):
+        return layout.series
+    note_unused(source, layout.header, [series.positions["close"] for series in wordy])
+    first = min(series.positions["date"] for series in layout.series)
+    for position, cells in enumerate(table.body.columns[: len(layout.header.cells)]):
+        if position > first and position not in days and not layout.header.at(position) and not cells.blank().all():
+            source.note("skipped", "A column without a header.", layout.header.line)
+    return [series for series in layout.series if series not in wordy]
+
+
+def _only_words(cells: Cells) -> bool:
+    """No cell is a number, not even one with a unit, and some cell is more than a mark for missing."""
+    if not cells.is_text:
+        return pa.types.is_temporal(cells.values.type)
+    if not len(cells.values) or re.fullmatch(r"[-\d.,]+", cells.values[0].as_py() or ""):
+        return False
+    text = cells.text()
+    with_unit = matching(text, r"^\W*\d[\d.,]*\s*[%A-Za-z]{0,3}$")
+    return not (holds_numbers(cells).any() or with_unit.any() or matching(text, MISSING).all())
+
+
+def _renamed(source: Source, every_series: list[Series], factor: str) -> list[Series]:
+    if len(every_series) > 1:
+        raise source.stop(f"the setting `factor` names one series, but the file has {len(every_series)}.")
+    return [replace(every_series[0], factor=factor)]
+
+
+def _stacked(table: Table, every_series: list[Series], days: dict[int, DateArray]) -> pd.DataFrame:
+    """All series under one another, with a row for each cell whether it holds a price or not."""
+    rows = len(table.body)
+    nothing = np.full(rows, np.nan)
+    columns: dict[str, list[np.ndarray]] = {"date": [], "close": [], "adjusted_close": [], "split": [], "line": []}
+    for series in every_series:
+        at = series.positions
+        read = {c: table.numbers(at[c], blank=True) for c in ("close", "adjusted_close", "split") if c in at}
+        close = read["close"] if "close" in read else read["adjusted_close"]
+        own_days = days[at["date"]]
+        undated = table.body.lines[np.isnat(own_days) & ~np.isnan(close)].tolist() if len(days) > 1 else []
+        table.source.refuse_each(((line, "a price has no date.") for line in undated), len(undated), series.factor)
+        _check_range(table, series, close)
+        columns["date"].append(own_days)
+        columns["close"].append(close)
+        columns["adjusted_close"].append(read.get("adjusted_close", nothing))
+        columns["split"].append(read.get("split", nothing))
+        columns["line"].append(table.body.lines)
+    frame = pd.DataFrame({column: np.concatenate(parts) for column, parts in columns.items()}, copy=False)
+    if every_series[0].factor is None:
+        frame["factor"] = table.texts(every_series[0].positions["factor"], blank=False)
+    else:
+        frame["factor"] = recoded(np.repeat(np.arange(len(every_series)), rows), [s.factor for s in every_series])
+    # Vendors write 0 or 1 on the days without a split.
+    frame["split"] = frame["split"].where((frame["split"] > 0) & (frame["split"] != 1))
+    return frame[frame["date"].notna()] if len(days) > 1 else frame
+
+
+def _check_range(table: Table, series: Series, close: np.ndarray) -> None:
+    """Lows above highs show that the header does not fit the columns, so `close` may be something else."""
+    if not {"high", "low"} <= series.positions.keys():
+        return
+    mark = table.source.formats.decimal
+    high, low = (
+        parse_numbers(table.body.columns[series.positions[c]], mark, lambda: None).values for c in ("high", "low")
+    )
+    known = np.isfinite(high) & np.isfinite(low) & np.isfinite(close)
+    slack = 0.001 * np.abs(close)
+    for wrong, what in (
+        (low > high, "Low is above High"),
+        ((close > high + slack) | (close < low - slack), "Close is outside the range from Low to High"),
+    ):
+        if (wrong & known).sum() > 0.2 * known.sum():
+            detail = f"{what} on many rows: the header may not fit the columns. Check which one is the close."
+            table.source.note("mislabelled", detail, int(table.body.lines[np.argmax(wrong & known)]))
+            return
+
+
+def _without_missing(source: Source, frame: pd.DataFrame, every_row: bool) -> pd.DataFrame:
+    """Leave out and report the rows with no close. In a wide file, empty cells before a series starts are no issue."""
+    missing = frame["close"].isna()
+    if not missing.any():
+        return frame
+    reported = frame[missing]
+    if not every_row:
+        ordered = frame[frame["factor"].isin(reported["factor"].unique())].sort_values("date", kind="stable")
+        recent = ordered.groupby("factor", observed=True)["close"].ffill(limit=MISSING_REPORTED)
+        reported = ordered[ordered["close"].isna() & recent.notna()]
+    issues = pd.DataFrame({"date": reported["date"], "subject": reported["factor"], "line": reported["line"]})
+    source.issues.append(issues.assign(kind="missing", detail=f"{source.name} has no price in this day's row."))
+    kept = frame[~missing]
+    if empty := sorted(set(frame["factor"].cat.categories) - set(kept["factor"].unique())):
+        source.note("skipped", f"No price at all for {', '.join(quoted(factor) for factor in empty[:20])}.")
+    return kept.assign(factor=kept["factor"].cat.remove_unused_categories())

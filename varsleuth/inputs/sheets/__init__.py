@@ -1,0 +1,1 @@
+"""Any CSV, xlsx or Parquet file as typed columns with line numbers, however it was saved."""

@@ -1,0 +1,158 @@
+"""The keys of rows: portfolios' paths, keys that a file gives once for all rows, and keys that come twice."""
+
+import re
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.arrays import BoolArray
+from varsleuth.inputs.sheets.dates import is_date, possible_orders, written_date
+from varsleuth.inputs.sheets.grid import SPACES, Row
+from varsleuth.inputs.sheets.headers import folded, names
+from varsleuth.inputs.sheets.limits import MAX_NAME_LENGTH, MAX_TREE_DEPTH
+from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
+from varsleuth.inputs.sheets.table import constant, recoded
+
+_DATE_IN_NAME = re.compile(r"[-_ .]*(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+_AS_OF = re.compile(r"\b(?:as of|as at|stand|stichtag|positionen per|fondsposition per)\b:?\s*(.+)", re.IGNORECASE)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+
+
+def name_problem(name: str) -> str | None:
+    if len(name) > MAX_NAME_LENGTH:
+        return f"{quoted(name)} is longer than {MAX_NAME_LENGTH} characters, which is the limit."
+    if _CONTROL.search(name):
+        return f"{quoted(name)} holds a line break or another control character. Is a quote not closed?"
+    return None
+
+
+def _path_problem(path: str) -> str | None:
+    parts = path.split("/")
+    if len(parts) > MAX_TREE_DEPTH:
+        return f"{quoted(path)} has {len(parts)} levels, and the limit is {MAX_TREE_DEPTH}."
+    if not all(parts):
+        return f'{quoted(path)} has an empty level. Write it as "Firm/Equities/Tech".'
+    return name_problem(path)
+
+
+def check_names(source: Source, frame: pd.DataFrame, column: str) -> None:
+    """Refuse unfit names in a categorical column. Portfolios' paths are first trimmed around their slashes."""
+    values = frame[column].array
+    if column == "portfolio":
+        paths = ["/".join(part.strip(SPACES) for part in path.split("/")) for path in values.categories]
+        if paths != list(values.categories):
+            frame[column] = values = recoded(values.codes, paths)
+    problems = map(_path_problem if column == "portfolio" else name_problem, values.categories)
+    wrong = [(code, problem) for code, problem in enumerate(problems) if problem and len(frame)]
+    found = ((frame["line"].iloc[np.argmax(values.codes == code)], problem) for code, problem in wrong)
+    source.refuse_each(found, len(wrong), column)
+
+
+def fill_portfolio(source: Source, frame: pd.DataFrame, header: Row, found: Mapping[str, int]) -> None:
+    """Without a portfolio column, all rows belong to the setting's portfolio, or to one named as the file is."""
+    if "portfolio" not in found:
+        name = source.formats.portfolio
+        if name is None:
+            for cell in get_close_matches("portfolio", [cell.lower() for cell in header.filled], n=1, cutoff=0.75):
+                source.refuse(f'no column "portfolio". Is {quoted(cell)} meant for it? Rename it.', header.line)
+            # A file a day must not make a portfolio a day.
+            name = _DATE_IN_NAME.sub("", source.stem).strip("-_ .") or source.stem
+            advice = source.setting('portfolio = "Firm/Desk"')
+            source.note("assumed", f"No portfolio column, so all rows are {quoted(name)}. To change that: {advice}")
+        frame["portfolio"] = constant(name, len(frame))
+    check_names(source, frame, "portfolio")
+
+
+def date_of_file(source: Source, titles: Sequence[Row], header: Row, column: str) -> np.datetime64:
+    """The one date of a file without that column: from the setting, an "as of" above the header, or its name."""
+    if source.formats.date:
+        return np.datetime64(source.formats.date, "us")
+    for row in titles:
+        stated = _AS_OF.search(" ".join(row.filled)[:200])
+        labelled = len(row.filled) == 2 and (names(row.filled[0], "date") or folded(row.filled[0]).endswith("asof"))
+        text = row.filled[1] if labelled else stated[1] if stated else ""
+        if is_date(text) and (cell := written_date(text)):
+            orders = [source.formats.date_order] if source.formats.date_order else possible_orders([cell])
+            if len(orders) > 1 or not cell.under(orders[0]):
+                choices = [f'date_order = "{order}"' for order in possible_orders([cell])]
+                raise source.stop(f"{quoted(text)} does not tell day from month. {source.setting(*choices)}", row.line)
+            return np.datetime64(cell.under(orders[0]), "us")
+    for parts in _DATE_IN_NAME.findall(source.stem):
+        if cell := written_date("-".join(parts)):
+            source.note("assumed", f"No {column} column, so all rows are of {cell.under('ymd')}, as the name says.")
+            return np.datetime64(cell.under("ymd"), "us")
+    advice = source.setting(f'columns = {{ {column} = "its header" }}', "date = 2024-01-31")
+    raise source.stop(f'no column "{column}", and no date above the header or in the name. {advice}', header.line)
+
+
+def sort_by(frame: pd.DataFrame, key: Sequence[str]) -> tuple[pd.DataFrame, BoolArray]:
+    """The rows in the key's order, stably, and which of them have the key of the row before.
+
+    The key's columns are dates or categoricals with sorted categories, and have nothing missing.
+    """
+    packed = np.zeros(len(frame), np.int64)
+    room = 1
+    for column in key if len(frame) else ():
+        values = frame[column].array
+        if isinstance(values, pd.Categorical):
+            codes = values.codes
+        else:
+            codes = values.to_numpy().view(np.int64) // 86_400_000_000
+            codes -= codes.min()
+        size = int(codes.max()) + 1
+        if room * size >= 1 << 62:
+            packed, room = np.unique(packed, return_inverse=True)[1], len(frame)
+        packed *= size
+        packed += codes
+        room *= size
+    if (packed[1:] < packed[:-1]).any():
+        order = np.argsort(packed, kind="stable")
+        frame, packed = frame.take(order), packed[order]
+    repeats = np.zeros(len(frame), bool)
+    repeats[1:] = packed[1:] == packed[:-1]
+    return frame.reset_index(drop=True), repeats
+
+
+def differs_from_previous(frame: pd.DataFrame, values: Sequence[str]) -> BoolArray:
+    numbers = frame[list(values)].to_numpy()
+    same = (numbers[1:] == numbers[:-1]) | (np.isnan(numbers[1:]) & np.isnan(numbers[:-1]))
+    return np.concatenate([[True], ~same.all(axis=1)])
+
+
+def one_row_a_key(
+    source: Source, frame: pd.DataFrame, key: Sequence[str], values: Sequence[str], twins_are_copies: bool
+) -> pd.DataFrame:
+    """Sort, and settle repeated keys by the `duplicates` setting.
+
+    By default they are refused. With `twins_are_copies`, a row that equals the one before it is dropped and reported.
+    """
+    source.raise_problems()
+    frame, repeats = sort_by(frame, key)
+    if not repeats.any():
+        return frame
+    rule = source.formats.duplicates
+    if rule == "sum":
+        sums = frame[list(values)].groupby(np.cumsum(~repeats)).sum(skipna=False)
+        return frame[~repeats].assign(**{column: sums[column].to_numpy() for column in values})
+    if rule == "refuse":
+        wrong = np.flatnonzero(repeats & differs_from_previous(frame, values) if twins_are_copies else repeats)
+        advice = source.setting('duplicates = "sum"', 'duplicates = "last"')
+        lines = frame["line"].to_numpy()
+        found = (
+            (lines[row], f"{_said(frame, key, row)} is also on line {lines[row - 1]}. Remove one. Or: {advice}")
+            for row in wrong[:PROBLEMS_LISTED]
+        )
+        source.refuse_each(found, len(wrong))
+    superseded = np.append(repeats[1:], False)
+    dropped = frame[superseded].drop_duplicates([key[0], "portfolio"])
+    detail = f"{source.name} repeats a row of this day. The last one is used."
+    issues = {"date": dropped[key[0]], "subject": dropped["portfolio"], "line": dropped["line"]}
+    source.issues.append(pd.DataFrame(issues).assign(kind="duplicate", detail=detail))
+    return frame[~superseded]
+
+
+def _said(frame: pd.DataFrame, key: Sequence[str], row: int) -> str:
+    cells = [frame[column].iloc[row] for column in key]
+    return ", ".join(f"{cell:%Y-%m-%d}" if isinstance(cell, pd.Timestamp) else quoted(cell) for cell in cells)

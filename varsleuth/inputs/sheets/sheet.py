@@ -1,0 +1,112 @@
+"""The one reader: any CSV, xlsx or Parquet file as typed columns with line numbers."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.errors import did_you_mean
+from varsleuth.inputs.sheets.grid import Grid, Row
+from varsleuth.inputs.sheets.layout import (
+    Column,
+    Kind,
+    check_header,
+    choose_grid,
+    data_rows,
+    find_header,
+    match_columns,
+    skip_titles,
+)
+from varsleuth.inputs.sheets.numbers import holds_numbers
+from varsleuth.inputs.sheets.reading import Source, issue_frame, quoted
+from varsleuth.inputs.sheets.table import Table
+
+__all__ = ["Column", "Sheet", "read_sheet"]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str
+    """What messages call the file."""
+    frame: pd.DataFrame
+    """Every column asked for, and `line`, in the file's order of rows.
+
+    Text is categorical, numbers are float64 and dates are datetime64[us]. A missing cell is NaN or NaT.
+    """
+    issues: pd.DataFrame
+    headers: dict[str, str]
+    """For each column that the file has, its header there."""
+    unused: list[str]
+    """The file's other headers."""
+
+
+def read_sheet(
+    path: str | Path, columns: Sequence[Column], formats: FormatSettings | None = None, name: str | None = None
+) -> Sheet:
+    """Read `columns` from a file. Raises `BadInput` with every missing column and unreadable cell."""
+    source = Source.of(path, formats, name)
+    grid, at = locate(source, columns)
+    header = grid.head[at]
+    found = match_columns(source, header.cells, columns)
+    frame = open_table(source, grid, at, columns, found).typed(columns, found)
+    source.raise_problems()
+    headers = {column: header.at(position) for column, position in found.items()}
+    unused = [cell for position, cell in enumerate(header.cells) if cell and position not in found.values()]
+    return Sheet(source.name, frame, issue_frame(source.issues), headers, unused)
+
+
+def locate(source: Source, columns: Sequence[Column]) -> tuple[Grid, int]:
+    """The grid that holds the table, and which row of its head is the header."""
+    # A sheet with more optional columns is no better a fit than one with fewer: the choice is the user's.
+    enough = max(sum(column.required for column in columns), min(2, len(columns) - 1))
+    grid = choose_grid(source, lambda grid: min(find_header(source, grid, columns)[1], enough))
+    return grid, find_header(source, grid, columns)[0]
+
+
+def open_table(
+    source: Source,
+    grid: Grid,
+    at: int,
+    columns: Sequence[Column],
+    found: Mapping[str, int],
+    numbers: Collection[int] = (),
+) -> Table:
+    """The rows under the header at `at`. `numbers` are the positions of further columns that the caller will read."""
+    header = grid.head[at]
+    check_header(source, header, columns, found)
+    skip_titles(source, grid.head[:at])
+    kinds: dict[int, Kind] = dict.fromkeys(numbers, "number")
+    kinds |= {found[c.name]: c.kind for c in columns if c.name in found and (c.required or c.blank is False)}
+    body = data_rows(source, grid.body(at), header, kinds)
+    dates = [found[column.name] for column in columns if column.kind == "date" and column.name in found]
+    table = Table(source, header, body, grid.delimiter, dates)
+    used = {*found.values(), *numbers}
+    check_unnamed(table, used)
+    absent = [column.name for column in columns if column.name not in found]
+    note_unused(source, header, [position for position in range(len(header.cells)) if position not in used], absent)
+    return table
+
+
+def check_unnamed(table: Table, used: Collection[int]) -> None:
+    """Cells to the right of the last header are usually the rest of a number that an unquoted comma has split."""
+    last = max([*used, *(position for position, cell in enumerate(table.header.cells) if cell)])
+    for cells in table.body.columns[last + 1 :]:
+        filled = ~cells.blank()
+        if not filled.any():
+            continue
+        split = np.flatnonzero(holds_numbers(cells)).tolist() if table.delimiter else []
+        mend = "Give its column a header, or put quotes around a cell that holds the delimiter."
+        found = ((table.body.lines[row], f"a number stands beyond the last header. {mend}") for row in split)
+        table.source.refuse_each(found, len(split))
+        table.source.note("skipped", "A column without a header.", int(table.body.lines[filled.argmax()]))
+
+
+def note_unused(source: Source, header: Row, positions: Sequence[int], absent: Sequence[str] = ()) -> None:
+    """Report the columns that were not read, each with the absent one that it may have been meant for."""
+    if unused := [header.at(position) for position in positions if header.at(position)]:
+        hints = "".join(dict.fromkeys(did_you_mean(cell, absent) for cell in unused[:20]))
+        listing = ", ".join(quoted(cell, 30) for cell in unused[:20]) + (", ..." if len(unused) > 20 else "")
+        source.note("skipped", f"Columns not used: {listing}.{hints}", header.line)
