@@ -10,7 +10,7 @@ from assets.book import positions, prices
 from assets.running.run import Run
 from assets.running.stage import Figures, daily_asset, looking_back
 from varsleuth.arrays import FloatArray, IntArray
-from varsleuth.inputs.fills import FILLED, UNFILLED, catch_up_issues, fill_issues, skip_issues
+from varsleuth.inputs.fills import FILLED, UNFILLED, catch_up_issues, fill_issues, skip_issues, split_issues
 from varsleuth.inputs.holdings import holdings_of
 from varsleuth.valuation.day_model import DayModel, models_by_day
 from varsleuth.valuation.explain import FIGURES, explain_positions, sum_by_leaf
@@ -51,6 +51,7 @@ def position_pnl(run: Run) -> Figures:
     market = holdings.market(run.calendar.shift(run.first, -lookback), run.last)
     in_market = market.days.get_indexer(run.days)
     run.record_issues(catch_up_issues(market, in_market, on_the_day[own]))
+    run.record_issues(split_issues(market, in_market, on_the_day[own]))
     fills = fill_issues(market, lookback, in_market, on_the_day[own], looked_back[own])
     _record_once(run, fills)
     return fills.groupby("date").size().reindex(run.days, fill_value=0).to_frame("filled_prices")

@@ -38,10 +38,7 @@ PLANTED = {
     "reverse split": (prices(WALK * np.where(AFTER, 10, 1)), [(60, 60, "split")]),
     "3 for 2, dated later": (prices(WALK / np.where(AFTER, 1.5, 1), split=split_on(62, 1.5)), [(60, 62, "split")]),
     "applied twice": (prices(WALK * np.where(AFTER, 1.5, 1), split=split_on(60, 1.5)), [(60, 60, "split")]),
-    "closes not restated": (
-        prices(WALK / np.where(AFTER, 4, 1), adjusted_close=WALK / 4, split=split_on(60, 4)),
-        [(60, 60, "split")],
-    ),
+    "closes not restated": (prices(WALK / np.where(AFTER, 4, 1), split=split_on(60, 4)), [(60, 60, "split")]),
     "spike": (prices(WALK * np.where(ON, 1.3, 1)), [(60, 61, "spike"), (61, 61, "spike")]),
     "lost sign": (prices(WALK * np.where(ON, -1, 1)), [(60, 61, "spike"), (61, 61, "spike")]),
     "zero": (prices(WALK * ~ON), [(60, 60, "zero")]),
@@ -66,11 +63,21 @@ def test_a_planted_error_is_doubted_on_its_day_and_no_other(error):
         prices(WALK * np.where(AFTER, 0.42, 1)),
         prices(WALK * np.where(ON, 0.7, np.where(AFTER, 0.8, 1))),
         prices(WALK, split=split_on(60, 4)),
+        prices(WALK / np.where(AFTER, 4, 1), adjusted_close=WALK / 4, split=split_on(60, 4)),
         prices(WALK * np.where(AFTER, 0.5, 1), adjusted_close=WALK * 0.5),
         prices([0.05, 0.04, 0.02, 0.04, 0.01, 0.0, 0.01, 0.0, -0.01, 0.01, 0.03, 0.01] * 10),
         prices(np.repeat(WALK[:20], 6)),
     ],
-    ids=["quiet", "crash", "crash and rebound", "restated split", "huge dividend", "yield at zero", "seldom traded"],
+    ids=[
+        "quiet",
+        "crash",
+        "crash and rebound",
+        "restated split",
+        "as quoted",
+        "huge dividend",
+        "yield at zero",
+        "seldom traded",
+    ],
 )
 def test_what_a_market_can_do_is_not_doubted(frame):
     assert [doubt for doubt in doubted(frame) if doubt[2] in FALSE_RETURNS or doubt[0] > 70] == []

@@ -105,3 +105,18 @@ def test_a_currency_other_than_yahoos_is_refused(tmp_path, currency, refused):
     desk = Desk(tmp_path, prices, held(DAYS[10], BP=1), f"instrument,factor,currency\nBP,BP.L,{currency}", settings)
     places = [problem.partition(":")[0] for problem in desk.problems(DAYS[10:])]
     assert places == ['instruments.csv, line 2, column "currency"'] * refused
+
+
+def test_usual_headers_are_read_and_identifiers_are_not_factors(tmp_path):
+    (tmp_path / "terms.csv").write_text(
+        "instrument,isin,type,point_value,proxy_factor,proxy_beta,dividend_policy\nES,US0001,future,50,INDEX,1.5,none\n"
+    )
+    future = read_instruments(tmp_path / "terms.csv")["ES"]
+    assert (future.factor, future.multiplier, future.proxy, future.beta) == ("ES", 50, "INDEX", 1.5)
+
+
+@pytest.mark.parametrize(("header", "term"), [("QuoteCcy", "currency"), ("lot_size", "multiplier")])
+def test_a_header_that_may_mean_a_term_is_not_left_to_the_default(tmp_path, header, term):
+    (tmp_path / "terms.csv").write_text(f"instrument,type,{header}\nES,future,50\n")
+    with pytest.raises(BadInput, match=f'Did you mean "{term}"'):
+        read_instruments(tmp_path / "terms.csv")

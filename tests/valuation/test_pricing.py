@@ -158,5 +158,6 @@ def test_factors_in_other_units_give_the_same_figures(tmp_path):
     desks.append(Desk(tmp_path / "b", other, held(DAYS[10], C=1), terms, units))
     for figures in (Desk.pnl, Desk.greeks):
         pd.testing.assert_frame_equal(*(figures(desk, DAYS[10:20]) for desk in desks))
-    (problem,) = Desk(tmp_path / "c", other, held(DAYS[10], C=1), terms).problems(DAYS[10:20])
+    problem, in_basis_points = Desk(tmp_path / "c", other, held(DAYS[10], C=1), terms).problems(DAYS[10:20])
     assert 'units = { "VOL" = "decimal" }' in problem
+    assert '"Y1" = "bp"' in in_basis_points

@@ -1,4 +1,4 @@
-"""Data issues for the prices that were filled or stale, and for the portfolios left out for lack of one."""
+"""Data issues for the prices that were filled, stale or split unannounced, and for the portfolios left out."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from varsleuth.valuation.coverage import GAP, GAP_NEXT_DAY, NO_HISTORY, Coverage
 from varsleuth.valuation.market import Market
 
 FILLED, UNFILLED, STALE, SKIPPED = "filled", "gap_over_limit", "stale", "portfolio_skipped"
+UNRECORDED_SPLIT = "unrecorded_split"
+LEAST_SPLIT = 1.2
 COLUMNS = ["date", "subject", "kind", "detail", "as_of"]
 
 
@@ -47,6 +49,24 @@ def catch_up_issues(market: Market, rows: IntArray, closes: BoolArray) -> pd.Dat
             for date, driver, days in zip(
                 market.dates[rows[day]], column, market.arrears[rows[day], column], strict=True
             )
+        ]
+    )
+
+
+def split_issues(market: Market, rows: IntArray, closes: BoolArray) -> pd.DataFrame:
+    """Each used close that parts from its adjusted close as in a split, though none is recorded to restate holdings."""
+    by_returns = np.array([driver.moves == "return" for driver in market.drivers])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = (1 + market.moves[rows]) * market.levels[np.maximum(rows - 1, 0)] / market.levels[rows]
+    day, column = np.nonzero(((ratio >= LEAST_SPLIT) | (ratio <= 1 / LEAST_SPLIT)) & by_returns & closes)
+    detail = (
+        "The close, unlike the adjusted close, moves as in a split of {0:.4g} for 1. Earlier quantities and strikes "
+        "carry on as written. If it is a split, put its ratio in the prices' split column."
+    )
+    return _frame(
+        [
+            (date, market.drivers[driver].factor, UNRECORDED_SPLIT, detail.format(size), date)
+            for date, driver, size in zip(market.dates[rows[day]], column, ratio[day, column], strict=True)
         ]
     )
 

@@ -1,7 +1,8 @@
 """A book's positions, instruments and prices, joined and ready to be valued."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from functools import cached_property
 from itertools import chain
 from weakref import WeakKeyDictionary, proxy
@@ -14,6 +15,7 @@ from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.shortfalls import (
     currency_problems,
     fault_problems,
+    listed_in_another_case,
     setting_problems,
     settled_before_held,
     shock_problems,
@@ -21,11 +23,15 @@ from varsleuth.inputs.shortfalls import (
 )
 from varsleuth.valuation.contracts import Contracts, gather_contracts, proxy_of, quotes_of
 from varsleuth.valuation.coverage import GAP_NEXT_DAY, NO_HISTORY, Coverage
+from varsleuth.valuation.instrument import Instrument
+from varsleuth.valuation.kinds.future import Future
+from varsleuth.valuation.kinds.option import Option
 from varsleuth.valuation.kinds.share import Share
 from varsleuth.valuation.market import Market, align_prices
 from varsleuth.valuation.positions import PositionShelf, hold
 from varsleuth.valuation.priced import Priced
 from varsleuth.valuation.quotes import Conventions
+from varsleuth.valuation.splits import restate_closes
 
 BLOCK_POSITIONS = 500_000
 """About how many position-days are worked on at a time."""
@@ -65,8 +71,20 @@ class Holdings:
         written = dict(zip(first["instrument"], first["date"].dt.date, strict=True))
         listed, prices = self.inputs.instruments, self.inputs.prices
         instruments = [listed.get(name) or Share(name=name, factor=name) for name in sorted(written)]
+        instruments = [self._off_weekend(instrument, written[instrument.name]) for instrument in instruments]
         splits = prices.loc[prices["split"] > 0, ["date", "factor", "split"]].sort_values("date")
         return gather_contracts(instruments, self.conventions, splits, written)
+
+    def _off_weekend(self, instrument: Instrument, first_held: date) -> Instrument:
+        """An expiry on the book's weekend is the weekday before, or the contract would settle at next week's price."""
+        if not isinstance(instrument, Option | Future) or not (expiry := instrument.expiry):
+            return instrument
+        days = self.inputs.book.calendar.days
+        at = days.searchsorted(pd.Timestamp(first_held))
+        week = set(days[max(at - 20, 0) : at + 20].day_of_week)
+        while expiry.weekday() not in week:
+            expiry -= timedelta(days=1)
+        return replace(instrument, expiry=expiry)
 
     def market(self, since: pd.Timestamp, until: pd.Timestamp) -> Market:
         """The market over all the prices' days, and at least over these."""
@@ -74,7 +92,7 @@ class Holdings:
             book, dates = self.inputs.book, self.inputs.prices["date"]
             first, last = min(since, dates.min()), max(until, book.calendar.shift(dates.max(), 1))
             self._market = align_prices(
-                self.inputs.prices,
+                restate_closes(self.inputs.prices),
                 book.calendar.between(first, last),
                 self.contracts.drivers,
                 book.settings.prices.fill_limit,
@@ -179,6 +197,7 @@ def check_holdings(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
     if problems or not len(days):
         return list(problems)
     problems |= dict.fromkeys(settled_before_held(inputs, days[-1]))
+    problems |= dict.fromkeys(listed_in_another_case(inputs))
     problems |= dict.fromkeys(currency_problems(inputs, holdings.contracts))
     settings = inputs.book.settings
     shortfalls: dict[tuple[object, ...], str] = {}

@@ -13,10 +13,14 @@ from varsleuth.inputs.catalogue import Inputs
 from varsleuth.valuation.contracts import Contracts
 from varsleuth.valuation.coverage import NO_HISTORY, Coverage
 from varsleuth.valuation.instrument import Instrument
-from varsleuth.valuation.quotes import HUNDREDTHS, Conventions
+from varsleuth.valuation.quotes import HUNDREDTHS, Conventions, Role
 
 LEAST_VOLATILITY = 2.0
 """A volatility factor that starts below this is more likely quoted in decimals than in percent."""
+HIGHEST_RATES: dict[Role, float] = {"rate": 50.0, "dividend": 50.0, "spread": 20.0}
+"""A factor that starts above this is more likely in basis points, or a price, than in percent."""
+DECIMAL_RATE, DECIMAL_STEP = 0.2, 0.001
+"""A rate in percent may be this near to zero, but then its usual step is not also under a tenth of a basis point."""
 
 
 def setting_problems(conventions: Conventions) -> Iterator[str]:
@@ -61,6 +65,18 @@ def settled_before_held(inputs: Inputs, until: pd.Timestamp) -> Iterator[str]:
             )
 
 
+def listed_in_another_case(inputs: Inputs) -> Iterator[str]:
+    """Rows that miss a held instrument only by case. It would be valued as a plain share, without their terms."""
+    held = set(inputs.first_held["instrument"].dropna())
+    idle = {name.casefold(): row for name, row in inputs.instruments.items() if name not in held}
+    for name in sorted(held - inputs.instruments.keys()):
+        if row := idle.get(name.casefold()):
+            yield (
+                f'{row.place}, column "instrument": "{row.name}" is never held, but "{name}" is '
+                f"({_first_place(inputs, name)}). Spell both alike, or give each its own row."
+            )
+
+
 def currency_problems(inputs: Inputs, contracts: Contracts) -> Iterator[str]:
     """Instruments whose currency is not that of their Yahoo prices. Files do not say what theirs is."""
     settings = inputs.book.settings
@@ -81,7 +97,7 @@ def currency_problems(inputs: Inputs, contracts: Contracts) -> Iterator[str]:
 
 
 def unknown_factors(inputs: Inputs, coverage: Coverage, faults: pd.DataFrame) -> list[str]:
-    """A problem for each of `faults` that is a factor with no prices at all, and for a volatility in decimals."""
+    """A problem for each of `faults` that is a factor with no prices at all, and for a factor in another unit."""
     contracts = coverage.contracts
     known = contracts.conventions.first_closes
     absent = [number for number, driver in enumerate(contracts.drivers) if driver.factor not in known]
@@ -96,7 +112,7 @@ def unknown_factors(inputs: Inputs, coverage: Coverage, faults: pd.DataFrame) ->
         hint = "" if term == "currency" else did_you_mean(factor, [*known, *contracts.conventions.model.curves])
         hint = hint or (did_you_mean(factor, inputs.instruments) if not instrument.place else "")
         problems.append(f'{where}: no prices for "{factor}".{hint or mend}')
-    return problems + list(_decimal_volatilities(coverage))
+    return [*problems, *_decimal_volatilities(coverage), *_rates_not_in_percent(coverage)]
 
 
 def _term(instrument: Instrument, role: str, conventions: Conventions) -> tuple[str, str]:
@@ -122,6 +138,31 @@ def _decimal_volatilities(coverage: Coverage) -> Iterator[str]:
             yield (
                 f'{SETTINGS_FILE}: the volatility "{factor}" starts at {level[0]:g}, but is taken to be in percent. '
                 f'Say which it is under [model]: units = {{ "{factor}" = "decimal" }}, or "percent".'
+            )
+
+
+def _rates_not_in_percent(coverage: Coverage) -> Iterator[str]:
+    """Yields and spreads whose first look-back is unlike one in percent. Their risk would be out a hundredfold."""
+    contracts, market = coverage.contracts, coverage.market
+    uses = {
+        (int(column), role)
+        for family in contracts.families
+        for at, role in enumerate(family.roles)
+        if role in HIGHEST_RATES
+        for column in np.union1d(family.column[:, at], family.proxy[:, at])
+    }
+    for column, role in sorted(uses):
+        factor = market.drivers[column].factor
+        levels = market.levels[market.first[column] :, column][: coverage.lookback + 1]
+        if not column or not len(levels) or factor in contracts.conventions.model.units:
+            continue
+        steps = np.abs(np.diff(levels))
+        tiny = steps.any() and np.median(steps[steps > 0]) < 0.99 * DECIMAL_STEP and np.abs(levels).max() < DECIMAL_RATE
+        if tiny or levels[0] > HIGHEST_RATES[role]:
+            yield (
+                f'{SETTINGS_FILE}: "{factor}" starts at {levels[0]:g}, but is taken to be a rate in percent. Say which '
+                f'it is under [model]: units = {{ "{factor}" = "{"decimal" if tiny else "bp"}" }}, or "percent".'
+                + ("" if tiny else " If it is a bond's price, hold the bond as a share.")
             )
 
 

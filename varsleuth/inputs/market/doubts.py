@@ -144,7 +144,11 @@ def _recorded_splits(moves: Moves) -> Iterator[_Doubt]:
             detail = f"{_move(moves, row)}: {about} seems not to be applied, or to be applied twice."
             yield _Doubt(row, max(row, split), "split", detail)
         before, after = moves.close[split - 1], moves.close[split]
-        if moves.age[split] and before * after > 0 and abs(np.log(after / before * moves.split[split])) < tolerance:
+        if not moves.age[split] or before * after <= 0:
+            continue
+        # Where the adjusted closes have the split, valuation restates the closes by them.
+        adjusted = abs(log_ratio(moves.after[split] * before, moves.before[split] * after) - np.log(moves.split[split]))
+        if abs(np.log(after / before * moves.split[split])) < tolerance and adjusted >= size / 4:
             yield _Doubt(
                 split, split, "split", f"From {before:.6g} to {after:.6g}: closes are not restated for {about}."
             )

@@ -1,7 +1,7 @@
 """The instruments file: one row an instrument, with the terms that its type needs."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
@@ -15,6 +15,7 @@ from varsleuth.errors import BadInput, did_you_mean, place
 from varsleuth.inputs.sheets.sheet import Column, Sheet, read_sheet
 from varsleuth.valuation.instrument import Instrument
 from varsleuth.valuation.kinds import KINDS
+from varsleuth.valuation.kinds.future import Future
 from varsleuth.valuation.quotes import HUNDREDTHS
 
 # Percentages are read as text, to tell `2` from `2%` and a number from a factor's name.
@@ -22,18 +23,18 @@ COLUMNS = (
     Column("instrument", "text"),
     Column("type", "text", False, aliases=("kind", "instrument type")),
     Column("currency", "text", False, aliases=("ccy",)),
-    Column("factor", "text", False),
-    Column("multiplier", "number", False, aliases=("contract size",)),
-    Column("proxy", "text", False),
-    Column("beta", "text", False),
+    Column("factor", "text", False, aliases=("price factor",), never=("isin", "cusip", "sedol", "wkn")),
+    Column("multiplier", "number", False, aliases=("contract size", "contract multiplier", "point value", "mult")),
+    Column("proxy", "text", False, aliases=("proxy factor", "proxy index", "proxy ticker")),
+    Column("beta", "text", False, aliases=("proxy beta",)),
     Column("moves", "text", False),
     Column("underlying", "text", False, aliases=("underlier",)),
     Column("option_type", "text", False, aliases=("call put", "put call", "right")),
     Column("strike", "number", False, aliases=("strike price",)),
     Column("expiry", "date", False, aliases=("expiration", "expiry date", "expiration date")),
     Column("volatility", "text", False, aliases=("vol", "volatility factor", "vol factor")),
-    Column("rate", "text", False, aliases=("rate factor", "interest rate")),
-    Column("dividend_yield", "text", False),
+    Column("rate", "text", False, aliases=("rate factor", "interest rate", "risk free rate")),
+    Column("dividend_yield", "text", False, aliases=("div yield",)),
     Column("coupon", "text", False, aliases=("coupon rate",)),
     Column("maturity", "date", False, aliases=("maturity date",)),
     Column("frequency", "text", False, aliases=("coupon frequency",)),
@@ -46,7 +47,21 @@ _STAND_INS = {"factor": "underlying", "underlying": "factor", "curve": "factor",
 }
 """The column in which a term is looked for when its own is empty."""
 
+_TELLING_WORDS = {
+    "currency": ("currency", "ccy", "curr", "fx"),
+    "multiplier": ("multiplier",),
+    "proxy": ("proxy",),
+    "beta": ("beta",),
+    "rate": ("rate",),
+    "dividend_yield": ("dividend", "div"),
+    "frequency": ("frequency", "freq"),
+    "face": ("face", "nominal", "principal"),
+    "spread": ("spread",),
+}
+"""For the terms that have a default, the words which suggest that an unknown header means the term."""
+
 _NUMBER = re.compile(r"([-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(%?)")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _LEAST_PERCENT = {"volatility": 2.0}
 """Below this, or 0.1 for other terms, a bare number is more likely a decimal than a percentage."""
 
@@ -60,25 +75,34 @@ def read_instruments(
 
 def instruments_of(sheet: Sheet) -> dict[str, Instrument]:
     """The same from a sheet of `COLUMNS`, for a caller that also wants the sheet's issues."""
-    problems = _misspelt_headers(sheet)
+    problems: list[str] = []
     instruments: dict[str, Instrument] = {}
     for cells in sheet.frame[["line", *sheet.headers]].to_dict("records"):
         row = _Row(sheet, {column: cell for column, cell in cells.items() if pd.notna(cell)}, problems)
         instrument = _instrument(row)
         if instrument and (earlier := instruments.setdefault(row.name, instrument)) != instrument:
             row.refuse("instrument", f'"{row.name}" has other terms in {earlier.place}. Keep one of the rows.')
-    if problems:
+    if problems := _misspelt_headers(sheet, instruments.values()) + problems:
         raise BadInput(*problems)
     return {name: _on_listed_underlying(instrument, instruments) for name, instrument in instruments.items()}
 
 
-def _misspelt_headers(sheet: Sheet) -> list[str]:
+def _misspelt_headers(sheet: Sheet, instruments: Collection[Instrument]) -> list[str]:
     """Other columns are the user's own business, but a misspelt term would be replaced by its default."""
     absent = [column.name for column in COLUMNS if column.name not in sheet.headers]
+    # A beta means nothing without a proxy, nor a rate in a file of shares.
+    in_use = {term for term in absent if any(hasattr(instrument, term) for instrument in instruments)}
+    in_use -= set() if "proxy" in sheet.headers else {"beta"}
+    meant = {word: term for term, words in _TELLING_WORDS.items() if term in in_use for word in words}
+    if "multiplier" in absent and any(hasattr(instrument, "expiry") for instrument in instruments):
+        meant |= dict.fromkeys(("lot", "size"), "multiplier")
     return [
         f'{place(sheet.name, None, header)}: not a known term. Did you mean "{nearest[0]}"? If not, rename the column.'
         for header in sheet.unused
-        if (nearest := get_close_matches(header.casefold(), absent, n=1, cutoff=0.8))
+        if (
+            nearest := get_close_matches(header.casefold(), absent, n=1, cutoff=0.8)
+            or [meant[word] for word in map(str.casefold, _WORD.findall(header)) if word in meant]
+        )
     ]
 
 
@@ -214,4 +238,6 @@ def _on_listed_underlying(instrument: Any, instruments: Mapping[str, Instrument]
     listed: Any = instruments.get(getattr(instrument, "underlying", ""))
     if not hasattr(listed, "factor"):
         return instrument
-    return replace(instrument, underlying=listed.factor, currency=instrument.currency or listed.currency)
+    on_future = isinstance(listed, Future) and not instrument.dividend_yield
+    currency = instrument.currency or listed.currency
+    return replace(instrument, underlying=listed.factor, currency=currency, on_future=on_future)

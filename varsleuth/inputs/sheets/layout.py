@@ -39,6 +39,8 @@ class Column:
     """Whether a cell may be missing; by default, only in a column that is not required."""
     aliases: tuple[str, ...] = ()
     """Other headers, surest first, beyond those that `headers.py` knows for this name."""
+    never: tuple[str, ...] = ()
+    """Headers that `headers.py` knows for this name, but that mean something else in this kind of file."""
 
 
 def choose_grid(source: Source, fit: Callable[[Grid], int]) -> Grid:
@@ -66,7 +68,9 @@ def match_columns(source: Source, headers: Sequence[str], columns: Sequence[Colu
             ranks = [(at, -1 if cell and folded(cell) == folded(given) else None) for at, cell in enumerate(headers)]
         else:
             own = [(at, cell) for at, cell in enumerate(headers) if cell] if _has_digits(column) else words
-            ranks = [(at, rank(cell, column.name, column.aliases)) for at, cell in own]
+            ranks = [
+                (at, rank(cell, column.name, column.aliases)) for at, cell in own if folded(cell) not in column.never
+            ]
         candidates += [(sureness, order, position) for position, sureness in ranks if sureness is not None]
     found: dict[str, int] = {}
     # An optional column does not take, by a mere alias, the header that a required one needs.

@@ -89,6 +89,8 @@ class Option(Instrument):
     volatility: str | float
     rate: str | float = 0.0
     dividend_yield: str | float = 0.0
+    on_future: bool = False
+    """A future costs nothing to carry, so the rate stands in for the yield: Black's formula of 1976."""
 
     linear: ClassVar[bool] = OptionPricer.linear
 
@@ -106,11 +108,12 @@ class Option(Instrument):
         }
 
     def quotes(self, conventions: Conventions) -> list[Quote]:
+        rate = conventions.percent("rate", self.rate)
         return [
             Quote("price", Driver(self.underlying, "return")),
             conventions.percent("volatility", self.volatility),
-            conventions.percent("rate", self.rate),
-            conventions.percent("dividend", self.dividend_yield),
+            rate,
+            rate if self.on_future else conventions.percent("dividend", self.dividend_yield),
         ]
 
     @classmethod
