@@ -59,7 +59,7 @@ def test_a_header_that_names_its_level_is_taken_at_that_level_only(run):
         json.loads(run(frame, "--json", "--confidence", level).stdout)["exceptions"] for level in ("0.95", "0.99")
     ]
     assert counts == [7, 0]
-    with pytest.raises(BadInput, match="--column var="):
+    with pytest.raises(BadInput, match=r"Give --confidence 0\.95"):
         run(frame, "--confidence", "0.975")
 
 

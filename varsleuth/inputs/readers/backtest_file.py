@@ -9,13 +9,25 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.errors import place
+from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.reading import Source
 from varsleuth.inputs.sheets.sheet import Column, read_sheet
 
 Sign = Literal["positive", "negative"]
 
-_PNL = ("clean pnl", "clean pl", "hypothetical pnl", "hypothetical pl", "hpl", "return", "returns")
-_RISK = {"var": ("var", "value at risk"), "es": ("es", "expected shortfall", "cvar")}
+_PNL = (
+    "clean pnl",
+    "clean pl",
+    "hypothetical pnl",
+    "hypothetical pl",
+    "hpl",
+    "daily pnl",
+    "daily pl",
+    "return",
+    "returns",
+)
+_RISK = {"var": ("var", "value at risk", "var 1d", "1d var", "daily var"), "es": ("es", "expected shortfall", "cvar")}
+_USUAL_LEVELS = (0.9, 0.95, 0.975, 0.98, 0.99, 0.995, 0.999)
 _PLAUSIBLE = (0.2, 30)
 """The median VaR over the root mean square P&L. Outside it, the two are probably in different units."""
 _LONGEST_CLOSURE = 7
@@ -40,6 +52,10 @@ def read_backtest_file(
     """Read and check the file. `sign` is needed only if its VaR has both signs."""
     sheet = read_sheet(path, _columns(confidence), formats)
     source, headers = Source.of(path, formats, sheet.name), sheet.headers
+    for level in _other_levels(confidence):
+        if folded(headers["var"]) in map(folded, _at_level("var", level)):
+            cause = f"this VaR is at {level * 100:g}%, and would be tested at {confidence * 100:g}%."
+            source.refuse(f"{cause} Give --confidence {level:g}.", column=headers["var"])
     frame = sheet.frame.dropna(axis=1, how="all").sort_values("date", kind="stable") if len(sheet.frame) else None
     if frame is None or not {"pnl", "var"} <= set(frame) or frame[["pnl", "var"]].dropna().empty:
         raise source.stop("no row has both a P&L and a VaR.")
@@ -69,11 +85,9 @@ def read_backtest_file(
 
 def _columns(confidence: float) -> list[Column]:
     """A header that names a level, such as `VaR 99%`, is taken only at that level."""
-    level = f"{confidence * 100:g}"
-    var, es = (
-        (*(form for name in names for form in (f"{name} {level}", f"{level} {name}", f"{name} {confidence:g}")), *names)
-        for names in _RISK.values()
-    )
+    var, es = ((*_at_level(measure, confidence), *names) for measure, names in _RISK.items())
+    # A VaR at another level is found last, so that the refusal can name its level.
+    var += tuple(header for level in _other_levels(confidence) for header in _at_level("var", level))
     return [
         Column("date", "date"),
         Column("pnl", "fraction", blank=True, aliases=_PNL),
@@ -83,6 +97,15 @@ def _columns(confidence: float) -> list[Column]:
         Column("actual_pnl", "fraction", required=False),
         Column("var_pnl", "fraction", required=False),
     ]
+
+
+def _at_level(measure: str, level: float) -> list[str]:
+    percent = f"{level * 100:g}"
+    return [form for name in _RISK[measure] for form in (f"{name} {percent}", f"{percent} {name}", f"{name} {level:g}")]
+
+
+def _other_levels(confidence: float) -> list[float]:
+    return [level for level in _USUAL_LEVELS if abs(level - confidence) > 1e-9]
 
 
 def _refuse(source: Source, frame: pd.DataFrame, wrong: pd.Series, header: str, message: str) -> None:

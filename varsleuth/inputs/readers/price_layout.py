@@ -99,6 +99,9 @@ def price_layout(source: Source, grid: Grid) -> PriceLayout:
         return PriceLayout(fields, below - 1, titles, _by_ticker(source, fields, tickers, date))
     check_header(source, fields, _COLUMNS, positions)
     unused = [at for at in range(len(fields.cells)) if at not in positions.values() and not is_known(fields.at(at))]
+    if "adjusted_close" not in positions:
+        # Returns are then those of the closes, and whoever gave the dividends may think that they count.
+        unused += [at for at, cell in enumerate(fields.cells) if folded(cell) in ("dividend", "dividends")]
     factor = None if "factor" in positions else _stated_factor(titles) or source.stem
     return PriceLayout(fields, below - 1, titles, [Series(factor, positions)], unused=unused)
 
