@@ -99,9 +99,9 @@ def price_layout(source: Source, grid: Grid) -> PriceLayout:
         return PriceLayout(fields, below - 1, titles, _by_ticker(source, fields, tickers, date))
     check_header(source, fields, _COLUMNS, positions)
     unused = [at for at in range(len(fields.cells)) if at not in positions.values() and not is_known(fields.at(at))]
-    if "adjusted_close" not in positions:
-        # Returns are then those of the closes, and whoever gave the dividends may think that they count.
-        unused += [at for at, cell in enumerate(fields.cells) if folded(cell) in ("dividend", "dividends")]
+    # Whoever gave currencies, or dividends without adjusted closes, may think that they count.
+    misleading = ("currency", "ccy", *(() if "adjusted_close" in positions else ("dividend", "dividends")))
+    unused += [at for at, cell in enumerate(fields.cells) if folded(cell) in misleading]
     factor = None if "factor" in positions else _stated_factor(titles) or source.stem
     return PriceLayout(fields, below - 1, titles, [Series(factor, positions)], unused=unused)
 
@@ -118,6 +118,11 @@ def _names_closes(source: Source, row: Row, date: int, block: list[Row], sample:
     )
     long = "factor" in found and _is_word(sample.at(row.cells.index(cells[found["factor"]])))
     unsure = all(folded(cell) in _ALSO_FACTORS for cell in closes) and len(found) < 4
+    # So is STOCK, if it holds a price and not a ticker such as 7203.
+    if "factor" in found and folded(cells[found["factor"]]) in ("stock", "asset", "key"):
+        value = sample.at(row.cells.index(cells[found["factor"]]))
+        if re.fullmatch(r"[\d.,]+", value) and (unsure or not value.isdigit()):
+            return "close" in source.formats.columns
     return not (others and unsure and not long) or "close" in source.formats.columns
 
 
