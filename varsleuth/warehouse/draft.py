@@ -33,6 +33,7 @@ class Draft:
         self._spare = state / "spare.duckdb"
         self._spare_note = state / "spare.txt"
         self._migrated = False
+        self._opened_on: tuple[int, ...] | None = None
         self._connection: duckdb.DuckDBPyConnection | None = None
 
     def open(self) -> Warehouse:
@@ -41,6 +42,7 @@ class Draft:
             self._connection = connect(self.path, DRAFTING)
             schema.create(self._connection)
             return Warehouse(self._connection)
+        self._opened_on = _state(self.published)
         self._connection = self._caught_up_spare()
         if self._connection is None:
             self.discard()
@@ -65,7 +67,8 @@ class Draft:
         self._spare.unlink(missing_ok=True)
         if self.published.exists():
             shutil.copymode(self.published, self.path)
-            if not self._migrated:
+            # What somebody wrote to the published file during this run must not come back with the spare.
+            if not self._migrated and not self.published.is_symlink() and _state(self.published) == self._opened_on:
                 with suppress(OSError):  # not every file system has hard links
                     os.link(self.published, self._spare)
         # The log of somebody's write connection belongs to the old file, and must not be replayed on the new one.
@@ -86,8 +89,7 @@ class Draft:
         shutil.rmtree(f"{self.path}.tmp", ignore_errors=True)
 
     def _stamp(self) -> str:
-        files = (file.stat() for file in (self.published, self._spare))
-        return repr([schema.current_version(), *((stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in files)])
+        return repr([schema.current_version(), _state(self.published), _state(self._spare)])
 
     def _caught_up_spare(self) -> duckdb.DuckDBPyConnection | None:
         try:
@@ -115,16 +117,21 @@ def _copy_last_run(connection: duckdb.DuckDBPyConnection) -> None:
     [(number, first)] = connection.execute(
         "SELECT run_number, first_day FROM published.runs ORDER BY run_number DESC LIMIT 1"
     ).fetchall()
-    [(moved_start,)] = connection.execute(
-        "SELECT count(DISTINCT first_as_of) > 1 FROM published.runs WHERE run_number >= ?", [number - 1]
-    ).fetchall()
-    changed = {table: "true" if moved_start else f"{table.known} >= DATE '{first}'" for table in tables.TABLES}
+    # A run also writes rows dated before its first day: a holiday's, or the warm-up's. It leaves alone only what was
+    # known by an earlier trading day, and the digests are dated on trading days.
+    [(kept,)] = connection.execute("SELECT max(date) FROM published.input_digests WHERE date < ?", [first]).fetchall()
+    changed = {table: f"{table.known} > DATE '{kept}'" if kept else "true" for table in tables.TABLES}
     changed |= {INPUT_DIGESTS: "true"} | dict.fromkeys(LOGS, f"run_number = {int(number)}")
     statements = [
         f"DELETE FROM {table.name} WHERE {rows}; INSERT INTO {table.name} FROM published.{table.name} WHERE {rows}"
         for table, rows in changed.items()
     ]
     connection.execute(";".join(["BEGIN", *statements, "COMMIT"]))
+
+
+def _state(path: Path) -> tuple[int, ...]:
+    stat = path.stat()
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns
 
 
 def _is_ours_alone(path: Path) -> bool:
