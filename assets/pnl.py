@@ -8,7 +8,7 @@ from assets.running.run import Run
 from assets.running.stage import Figures, Finding, check, daily_asset, looking_back
 from assets.valuation import leaf_pnl, leaf_vectors, position_pnl
 from varsleuth.book.roll_up import Issue, Vector, packed, roll_up_pnl, roll_up_vectors
-from varsleuth.inputs.imported import Imports
+from varsleuth.inputs.imported import Imports, left_out_at_the_start
 from varsleuth.warehouse.tables.book import PNL, SCENARIO_VECTORS
 from varsleuth.warehouse.tree_sums import unbalanced_parents
 from varsleuth.warehouse.vectors import write_vectors
@@ -37,6 +37,8 @@ def pnl(run: Run) -> Figures:
     Clean P&L is what the previous close's positions really made. VaR P&L is what the model makes of the same market
     moves. The difference is unexplained: risk that the model does not see.
     """
+    if run.first == run.origin:
+        _record(run, left_out_at_the_start(run.inputs, run.origin))
     totals = []
     for block in run.blocks():
         if len(days := block[block > run.origin]):

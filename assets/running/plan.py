@@ -7,10 +7,10 @@ from importlib.metadata import version
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.errors import BadInput, RunFailed, place
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.loading import load_inputs
-from varsleuth.inputs.span import first_day, last_day
+from varsleuth.inputs.span import End, first_day, last_day
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.runs import LastRun, last_run
 
@@ -25,7 +25,7 @@ class Plan:
     """Nothing is new or changed, so the days will come out as they stand."""
     digests: pd.DataFrame
     waiting: str = ""
-    """What holds the book back from the latest day with any data."""
+    """What holds the book back from the latest day with any data, and what the run goes on without."""
 
 
 def fingerprint(book: Book) -> str:
@@ -54,8 +54,20 @@ def plan_days(
     causes = _causes(inputs.book, before, origin, last, digests)
     asked = [] if since is None else [(calendar.on_or_after(max(since, origin)), "asked for")]
     first, reason = min([*causes, *asked, (last, "nothing is new")], key=lambda cause: cause[0])
-    waiting = end.reason if last < end.any_data and (until is None or until > last) else ""
+    waiting = _waiting(inputs, end, last) if until is None or until > last or last == end.any_data else ""
     return Plan(origin, calendar.between(first, last), reason, not causes, digests, waiting)
+
+
+def _waiting(inputs: Inputs, end: End, last: pd.Timestamp) -> str:
+    sentences = [*([end.reason] if last < end.any_data else []), *end.left_behind]
+    if len(later := inputs.labels[inputs.labels["as_of"] > last]):
+        first = later.iloc[0]
+        others = f" So it is with {len(later) - 1:,} more." if len(later) > 1 else ""
+        sentences.append(
+            f"{place(first['file'], first['line'])}: the label is known from {first['as_of']:%Y-%m-%d}, "
+            f"and has no effect until the book reaches that day.{others}"
+        )
+    return " ".join(sentences)
 
 
 def _causes(

@@ -174,6 +174,7 @@ def open_session(
             stages = all_stages()
             progress(READING, 0)
             inputs = load_inputs(book, fetch=True, advance=lambda share: progress(READING, 0.9 * share))
+            inputs.cache.prune()
             draft = stack.enter_context(drafting(book.warehouse, book.state))
             warehouse = draft.open()
             before = last_run(warehouse)

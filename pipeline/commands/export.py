@@ -14,14 +14,15 @@ def export(
     book: BookOption = None,
 ) -> None:
     """Write a table as CSV, Parquet or xlsx, by the file's ending."""
+    from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
+    from varsleuth.inputs.loading import would_be_read
     from varsleuth.warehouse import open_warehouse
     from varsleuth.warehouse.export import export_table
-    from varsleuth.warehouse.runs import input_files
 
     opened = Book.open(book)
+    if would_be_read(opened, file):
+        raise BadInput(f"{file}: the next run would read it as one of the book's input files. Export it elsewhere.")
     with open_warehouse(opened.warehouse) as warehouse:
-        if file.resolve() in {(opened.path / name).resolve() for name in input_files(warehouse)}:
-            raise BadInput(f"{file}: is one of the book's input files. Export under another name.")
         rows = export_table(warehouse, table, file)
-    print(f"Wrote {rows:,} rows of {table} to {file}.")
+    print(f"Wrote {counted(rows, 'row')} of {table} to {file}.")

@@ -1,5 +1,7 @@
 """`varsleuth init`."""
 
+import shlex
+
 from pipeline.commands.options import BookOption
 
 
@@ -11,4 +13,4 @@ def init(book: BookOption = None) -> None:
     folder = book_folder(book)
     for path in write_starter(folder):
         print(f"Wrote {path}")
-    print(f"Put your own prices and positions in, then: varsleuth check --book {folder}")
+    print(f"Put your own prices and positions in, then: varsleuth check --book {shlex.quote(str(folder))}")

@@ -27,7 +27,7 @@ def label(
     from assets.running.plan import published_run
     from varsleuth.book import BadInput, Book
     from varsleuth.book.lock import locked
-    from varsleuth.errors import did_you_mean
+    from varsleuth.errors import RunFailed, did_you_mean
     from varsleuth.inputs.labelling import record_label
     from varsleuth.warehouse import open_warehouse
     from varsleuth.warehouse.tables.book import PORTFOLIOS
@@ -47,7 +47,10 @@ def label(
             f" The nearest is on {min(broken['date'], key=lambda d: abs(d - day)):%Y-%m-%d}." if len(broken) else ""
         )
         raise BadInput(f'"{portfolio}" has no exception{level} on {day:%Y-%m-%d}.{nearest}')
-    with locked(opened, wait_seconds=60):
-        before = published_run(opened)
-        path = record_label(opened, day, portfolio, verdict.value, confidence, note, before.last_day if before else day)
+    try:
+        with locked(opened, wait_seconds=60):
+            as_of = before.last_day if (before := published_run(opened)) else day
+            path = record_label(opened, day, portfolio, verdict.value, confidence, note, as_of)
+    except OSError as error:
+        raise RunFailed(f"{error.filename or opened.path}: {error.strerror}. The label was not recorded.") from None
     print(f"Recorded in {path}. It takes effect with the next `varsleuth run`.")

@@ -44,8 +44,9 @@ def run(path, vectors=None, pnl=None):
 
 
 def test_a_parent_is_its_childrens_sum_whatever_the_order_of_rows(tmp_path):
-    vectors, pnl, issues = run(tmp_path)
-    assert (vectors["F", 2], pnl["F", 2], issues) == ([-101 * s for s in range(3, 13)], 101, set())
+    vectors, pnl, issues = run(tmp_path, pnl={("F/A", 0): 7})
+    assert (vectors["F", 2], pnl["F", 2]) == ([-101 * s for s in range(3, 13)], 101)
+    assert issues == {("F/A", 0, "before_start")}
 
 
 def test_a_window_that_rolls_late_is_aligned_by_date(tmp_path):
@@ -93,7 +94,8 @@ def test_a_portfolio_that_ends_leaves_its_parent(tmp_path, closed_with_zeros):
     gone = {("F/B", t): None for t in (4, 5)}
     vectors, pnl, issues = run(tmp_path, gone | {("F/B", 3): last}, gone)
     assert (vectors["F", 4][0], pnl["F", 3], pnl["F", 4]) == (-5, 101, 1)
-    assert issues == (set() if closed_with_zeros else {("F/B", 3, "missing_vector"), ("F", 3, "incomplete_parent")})
+    unannounced = {("F/B", 3, "missing_vector"), ("F", 3, "incomplete_parent"), ("F/B", 4, "left_book")}
+    assert issues == (set() if closed_with_zeros else unannounced)
 
 
 def test_a_parents_own_rows_stand_and_the_gap_is_its_residual(tmp_path):

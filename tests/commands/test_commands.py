@@ -130,6 +130,7 @@ def test_exports_hold_the_tables_values_and_names_stay_text(tmp_path, call):
         ("pnl", "out.txt", "end the file's name in .csv"),
         ("pnl", "nowhere/out.csv", "there is no folder"),
         ("pnl", "pnl.csv", "one of the book's input files"),
+        ("exceptions", "labels.csv", "one of the book's input files"),
     ],
 )
 def test_export_refuses(book, call, name, file, message):

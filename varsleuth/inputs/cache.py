@@ -3,9 +3,12 @@
 import hashlib
 import json
 import os
+import shutil
+import tempfile
 import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -19,7 +22,7 @@ from varsleuth.errors import BadInput, RunFailed
 SETTLED_NS = 2 * 10**9
 """File times are coarse, so a file changed this recently may change again with the same time stamp."""
 UNUSED_SECONDS = 3600
-"""How long a cached file outlives its last use. `check` takes no lock, and must not pull one from under a run."""
+"""An unused file younger than this is kept: `check` takes no lock, and may just have made it."""
 
 Summaries = dict[str, pd.DataFrame]
 Parser = Callable[[Path, str], tuple[pa.Table, Summaries]]
@@ -36,7 +39,9 @@ class InputFile:
 
 class Cache:
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+        if not _writable(folder):  # somebody who may only read a book can still check it
+            folder = Path(tempfile.mkdtemp())
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self._folder = folder
         self._release = version("varsleuth")
         self._hashes: dict[str, list[str]] = {}
@@ -98,16 +103,25 @@ class Cache:
         return {part: frame for part, [frame] in parts.items()}
 
     def rows(self, file: InputFile, filters: list[tuple[str, str, object]] | None = None) -> pa.Table:
-        return pq.read_table(self._rows_path(file), filters=filters)
+        path = self._rows_path(file)
+        try:
+            return pq.read_table(path, filters=filters)
+        except (OSError, pa.ArrowInvalid):  # as after a power cut
+            with suppress(OSError):
+                path.unlink()
+            raise RunFailed(f"The cached copy of {file.name} is damaged. Run again, and it is read anew.") from None
 
-    def close(self) -> None:
-        """Save the hashes, and drop what no input file leads to any more."""
+    def save_hashes(self) -> None:
         if self._hashes != self._known:
             with _replacing(self._folder / "hashes.json") as path:
                 path.write_text(json.dumps(self._hashes))
+
+    def prune(self) -> None:
+        """Drop what no input file leads to any more. Only under the book's lock: another run may be reading it."""
         for path in set(self._folder.glob("*.parquet*")) - self._used:
-            if time.time() - path.stat().st_mtime > UNUSED_SECONDS:
-                path.unlink(missing_ok=True)
+            with suppress(FileNotFoundError):
+                if time.time() - path.stat().st_mtime > UNUSED_SECONDS:
+                    path.unlink()
 
     def _rows_path(self, file: InputFile) -> Path:
         return self._folder / f"{file.key}.parquet"
@@ -120,6 +134,12 @@ class Cache:
         with _replacing(self._rows_path(file)) as path:
             pq.write_table(rows, path, row_group_size=max(256, len(rows) * 2**22 // max(rows.nbytes, 1)))
         return summaries
+
+
+def _writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return os.access(folder, os.W_OK)
 
 
 def _stamp(path: Path) -> str:

@@ -114,6 +114,8 @@ class Inputs:
         return digests.groupby(["kind", "date"], as_index=False)["digest"].sum()
 
     def _digests(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        # A later exchange_calendars may know of a closure on what was run as a trading day.
+        yield "trading days", dated_digests(self.book.calendar.days.to_frame(index=False, name="date"))
         yield "prices", dated_digests(self.prices)
         # A split changes what every earlier quantity means.
         splits = self.prices.loc[self.prices["split"].notna(), ["date", "factor", "split"]]

@@ -1,7 +1,7 @@
 """Another engine's vectors and P&L, day by day: what is there, what should be, and what is out of the ordinary.
 
 On the day itself, a portfolio that has ended looks like one whose file is missing. So the first day without a figure
-counts as missing, unless the portfolio's last vector was all zeros, and from the second it is out of the book.
+counts as missing, unless the portfolio's last vector was all zeros, and on the second it leaves the book.
 """
 
 from dataclasses import dataclass
@@ -64,6 +64,14 @@ class Imports:
         moving = self.grid.has(self.pnl[self.pnl["clean_pnl"] != 0])
         return (self.had_risk | (moving & self._leaf)) & ~self.grid.has(self._index)
 
+    @cached_property
+    def _left(self) -> BoolArray:
+        """The second close without a vector, after one that was not all zeros."""
+        before = Grid(self.inputs.tree, self.inputs.book.calendar.shift_each(self.days, -2))
+        index = self.inputs.vector_index
+        was_at_risk = before.has(index[index["date"].between(before.days[0], before.days[-1]) & ~index["flat"]])
+        return was_at_risk & self._leaf & ~(self.had_vector | self.grid.has(self._index) | self.vector_missing)
+
     def vectors(self) -> dict[pd.Timestamp, dict[str, Vector]]:
         """Each day's imported vectors. Those with the same scenario dates share one array of them."""
         vectors: dict[pd.Timestamp, dict[str, Vector]] = {day: {} for day in self.days}
@@ -80,13 +88,22 @@ class Imports:
                 vectors[day][portfolio] = Vector(windows.setdefault(dates.tobytes(), dates), pnl)
         return vectors
 
-    def vector_issues(self, vectors: dict[pd.Timestamp, dict[str, Vector]]) -> list[Issue]:
-        lookback = self.inputs.book.settings.risk.lookback
+    def vector_gaps(self) -> list[Issue]:
         issues = self._marked(
             self.vector_missing,
             "missing_vector",
             "No imported vector at this close. If the portfolio has ended, a last vector of zeros says so.",
         )
+        issues += self._marked(
+            self._left,
+            "left_book",
+            "No imported vector for two closes, so it is taken to have ended. Until it has one again, its parents' "
+            "P&L and VaR are summed without it.",
+        )
+        return issues + self._off_calendar(self.inputs.vector_index, "vector")
+
+    def vector_issues(self, vectors: dict[pd.Timestamp, dict[str, Vector]]) -> list[Issue]:
+        lookback, issues = self.inputs.book.settings.risk.lookback, self.vector_gaps()
         for day, own in vectors.items():
             close = day.to_datetime64()
             for portfolio, (dates, _) in own.items():
@@ -96,7 +113,7 @@ class Imports:
                 if len(dates) != lookback:
                     detail = f"The vector has {len(dates)} scenarios, not {lookback}. It is used as it is."
                     issues.append(Issue(day, portfolio, "vector_length", detail))
-        return issues + self._off_calendar(self.inputs.vector_index, "vector")
+        return issues
 
     def pnl_issues(self) -> list[Issue]:
         has_pnl = self.grid.has(self.pnl)
@@ -113,7 +130,11 @@ class Imports:
         ]
 
     def _marked(self, mask: BoolArray, kind: str, detail: str) -> list[Issue]:
-        return [Issue(self.days[day], self.grid.tree.nodes[node], kind, detail) for node, day in np.argwhere(mask)]
+        of_parent = f"{detail} The sum of its children stands in, if they have theirs."
+        return [
+            Issue(self.days[day], self.grid.tree.nodes[node], kind, detail if self._leaf[node, day] else of_parent)
+            for node, day in np.argwhere(mask)
+        ]
 
     def _off_calendar(self, rows: pd.DataFrame, what: str) -> list[Issue]:
         between = rows["date"].between(self._eves.days[0], self.days[-1], inclusive="right")
@@ -122,3 +143,25 @@ class Imports:
             Issue(row.date, row.portfolio, "not_a_trading_day", detail)
             for row in rows[between & ~rows["date"].isin(self.days)].itertuples()
         ]
+
+
+def gaps_in_imports(inputs: Inputs, days: pd.DatetimeIndex) -> pd.DataFrame:
+    """What a run over all the book's days will find missing or leave out. No vector is read for this."""
+    issues = Imports(inputs, days).vector_gaps() + left_out_at_the_start(inputs, days[0])
+    if len(days) > 1:
+        issues += Imports(inputs, days[1:]).pnl_issues()
+    return pd.DataFrame(issues, columns=list(Issue._fields))
+
+
+def left_out_at_the_start(inputs: Inputs, origin: pd.Timestamp) -> list[Issue]:
+    """Imported P&L that comes too early for the book, unless its `start` was chosen."""
+    if inputs.book.settings.start:
+        return []
+    early = inputs.pnl[inputs.pnl["date"] <= origin].groupby("portfolio")["date"].agg(["min", "max"])
+    cause = f"is left out, because the book's first VaR is that of the close of {origin:%Y-%m-%d}."
+    return [
+        Issue(last, portfolio, "before_start", f"Its P&L from {first:%Y-%m-%d} to this day {cause}")
+        if first < last
+        else Issue(last, portfolio, "before_start", f"This P&L {cause}")
+        for portfolio, first, last in early.itertuples()
+    ]

@@ -4,13 +4,14 @@ import glob
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
 from varsleuth.book import Book
-from varsleuth.book.settings.formats import format_for
+from varsleuth.book.settings.formats import FormatSettings, format_for
 from varsleuth.errors import BadInput
 from varsleuth.inputs import Reading, read_labels, read_pnl, read_positions, read_prices, read_vectors
 from varsleuth.inputs.cache import Cache, InputFile, Summaries
@@ -19,7 +20,7 @@ from varsleuth.inputs.consistency import inconsistencies
 from varsleuth.inputs.digests import row_digests
 from varsleuth.inputs.filing import as_issues, filed
 from varsleuth.inputs.holdings import signed_factors
-from varsleuth.inputs.labelling import label_files
+from varsleuth.inputs.labelling import label_files, label_format
 from varsleuth.inputs.market.doubts import doubt_prices
 from varsleuth.inputs.market.price_sources import combine_prices
 from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
@@ -56,7 +57,7 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
             instruments, notes = instruments_of(sheet), as_issues(sheet.issues)
     if shelf.problems:
         raise BadInput(*shelf.problems)
-    shelf.cache.close()
+    shelf.cache.save_hashes()
 
     def part(kind: str, name: str, columns: dict[str, str]) -> pd.DataFrame:
         if name in read[kind]:
@@ -77,7 +78,7 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         quote_index=part("option_quotes", "index", _INDEX),
         pnl=part("pnl", "rows", _PNL),
         labels=_standing_labels(book, part("labels", "rows", _LABELS), list(shelf.found["labels"])),
-        issues={kind: as_issues(parts["issues"]) for kind, parts in read.items() if parts},
+        issues={kind: _file_issues(book, parts["issues"]) for kind, parts in read.items() if parts},
     )
     opened = inputs.position_index["date"].min()
     inputs.issues["instruments"] = notes.fillna({"date": opened, "as_of": opened})
@@ -111,6 +112,11 @@ class _Shelf:
             "labels": self._find_labels(),
             "option_quotes": self._find("[options] quotes", settings.options.quotes),
         }
+        if len(names := list(self.found["instruments"])) > 1:
+            self.problems.append(
+                f'varsleuth.toml: [positions] instruments: matches both "{names[0]}" and "{names[1]}". '
+                "List all instruments in one file."
+            )
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -120,15 +126,16 @@ class _Shelf:
             self.problems.extend(error.problems)
 
     def read(self, kind: str) -> Summaries:
-        formats = self.book.settings.formats
+        def format_of(name: str) -> FormatSettings:
+            return label_format(self.book, name) if kind == "labels" else format_for(self.book.settings.formats, name)
 
         def parse(path: Path, name: str) -> tuple[pa.Table, Summaries]:
-            reading = READERS[kind](path, format_for(formats, name), name)
+            reading = READERS[kind](path, format_of(name), name)
             return filed(kind, reading.frame, reading.issues)
 
         with self.gathering():
             files = [
-                self.cache.identify(path, name, f"{kind} {format_for(formats, name)!r}")
+                self.cache.identify(path, name, f"{kind} {format_of(name)!r}")
                 for name, path in self.found[kind].items()
             ]
             self.files |= {f"{kind}:{file.name}": file for file in files}
@@ -149,7 +156,7 @@ class _Shelf:
 
     def _find(self, setting: str, patterns: str | Sequence[str] | None) -> dict[str, Path]:
         found: dict[str, Path] = {}
-        for pattern in [patterns] if isinstance(patterns, str) else patterns or ():
+        for pattern in _listed(patterns):
             # A name such as "prices [1].csv" is itself before it is a pattern. Path.glob would refuse absolute ones.
             literal = (self.book.path / pattern).is_file()
             names = [pattern] if literal else glob.glob(pattern, root_dir=self.book.path, recursive=True)  # noqa: PTH207
@@ -160,6 +167,36 @@ class _Shelf:
                 self.problems.append(f'varsleuth.toml: {setting}: no file matches "{pattern}" in {self.book.path}.')
             found |= paths
         return dict(sorted(found.items()))
+
+
+def _file_issues(book: Book, issues: pd.DataFrame) -> pd.DataFrame:
+    """A note on a whole file is dated at the file's end. A closed book may never get there, so it gets it earlier."""
+    if book.settings.end:
+        end = book.calendar.on_or_before(pd.Timestamp(book.settings.end))
+        issues = issues.copy()
+        issues.loc[(issues["subject"] == issues["file"]) & (issues["as_of"] > end), ["date", "as_of"]] = end
+    return as_issues(issues)
+
+
+def would_be_read(book: Book, path: Path) -> bool:
+    """Whether a file at `path`, which need not exist yet, would be an input of the book."""
+    settings, target = book.settings, path.resolve()
+    named = [
+        *(settings.prices.files, settings.prices.overrides, settings.positions.files, settings.positions.instruments),
+        *(settings.vectors.files, settings.vectors.pnl, settings.labels.files, settings.options.quotes),
+    ]
+    patterns = [pattern for entry in named for pattern in _listed(entry)]
+    if target in {file.resolve() for file in (*label_files(book), *(book.path / name for name in patterns))}:
+        return True
+    for pattern in map(Path, patterns):
+        folders = glob.glob(f"{pattern.parent}/", root_dir=book.path, recursive=True)  # noqa: PTH207
+        if fnmatchcase(target.name, pattern.name) and target.parent in {(book.path / f).resolve() for f in folders}:
+            return True
+    return False
+
+
+def _listed(patterns: str | Sequence[str] | None) -> Sequence[str]:
+    return [patterns] if isinstance(patterns, str) else patterns or ()
 
 
 def _prices(book: Book, read: dict[str, Summaries], fetch: bool, hashes: dict[str, str]) -> Reading:

@@ -17,6 +17,8 @@ class End:
     any_data: pd.Timestamp
     reason: str
     """Why `complete` is no later."""
+    left_behind: tuple[str, ...]
+    """A warning for each imported source that is no longer waited for, unless it ended with vectors of zeros."""
 
 
 def first_day(inputs: Inputs) -> pd.Timestamp:
@@ -40,10 +42,13 @@ def first_day(inputs: Inputs) -> pd.Timestamp:
 def last_day(inputs: Inputs) -> End:
     """A day waits for a late source, but only for `fill_limit` days: after that the source may have ended."""
     settings, calendar = inputs.book.settings, inputs.book.calendar
-    limit, why = calendar.last_closed(), "The next trading day has not closed."
+    closed = calendar.last_closed()
+    limit, why = closed, "The next trading day has not closed."
     if settings.end and pd.Timestamp(settings.end) <= limit:
         limit, why = calendar.on_or_before(pd.Timestamp(settings.end)), f"The book ends on {settings.end}."
-    ends = {"imported vectors": inputs.vector_index["date"].max(), "imported P&L rows": inputs.pnl["date"].max()}
+    # A row from the future is a slip, and must not pass for the arrival of all the days before it.
+    imported = {"imported vectors": inputs.vector_index["date"], "imported P&L rows": inputs.pnl["date"]}
+    ends = {source: dates[dates < calendar.shift(closed, 1)].max() for source, dates in imported.items()}
     latest = dict(ends)
     if inputs.valued and len(inputs.prices):
         by_factor = np.sort(inputs.prices.groupby("factor", observed=True)["date"].max().to_numpy())
@@ -53,10 +58,17 @@ def last_day(inputs: Inputs) -> End:
         ends["prices of most factors"] = pd.Timestamp(live[len(live) // 2])
     ends = {source: calendar.on_or_before(day) for source, day in ends.items() if pd.notna(day)}
     if not ends:
-        raise BadInput("The input files hold no prices and no vectors.")
+        raise BadInput(f"The input files hold no prices and no vectors up to the last close, {closed:%Y-%m-%d}.")
     any_data = min(limit, calendar.on_or_before(max(day for day in latest.values() if pd.notna(day))))
     patience = calendar.shift(max(ends.values()), -settings.prices.fill_limit)
     complete, source = min((day, source) for source, day in ends.items() if day >= patience)
-    if complete >= limit:
-        return End(limit, any_data, why)
-    return End(complete, any_data, f"The {source} end on {complete:%Y-%m-%d}; run again when later ones have arrived.")
+    if complete < limit:
+        limit, why = complete, f"The {source} end on {complete:%Y-%m-%d}; run again when later ones have arrived."
+    index = inputs.vector_index
+    wound_up = index.loc[index["date"] == index["date"].max(), "flat"].all()
+    left_behind = tuple(
+        f"The {source} end on {day:%Y-%m-%d}, and are no longer waited for: the days after that lack them."
+        for source, day in ends.items()
+        if source in imported and day < limit and not wound_up
+    )
+    return End(limit, any_data, why, left_behind)

@@ -37,9 +37,3 @@ def record_run(
     )
     warehouse.delete(INPUT_DIGESTS)
     warehouse.append(INPUT_DIGESTS, digests)
-
-
-def input_files(warehouse: Warehouse) -> list[str]:
-    """The names of the files that the last run read."""
-    last = "SELECT file FROM run_inputs WHERE run_number = (SELECT max(run_number) FROM runs)"
-    return list(warehouse.query(last)["file"])

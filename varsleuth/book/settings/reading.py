@@ -15,9 +15,11 @@ from varsleuth.errors import BadInput, place
 
 def read_settings(path: Path) -> Settings:
     """The validated settings, or `BadInput` with every problem found."""
-    text = _decoded(path.read_bytes())
     try:
+        text = _decoded(path.read_bytes())
         return Settings.model_validate(tomllib.loads(text))
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be read: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:
         line = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause = str(error).replace(line[0], "") if line else str(error)
