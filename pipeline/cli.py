@@ -1,5 +1,7 @@
 """The `varsleuth` command. Exit status: 0 done, 1 the run failed, 2 bad input or usage."""
 
+import atexit
+import gc
 import importlib
 import sys
 
@@ -21,6 +23,10 @@ for name in COMMANDS:
 
 
 def main() -> None:
+    # Dagster and SciPy make millions of objects that live to the end. Searching them for cycles, over and over and once
+    # more at exit, would take a quarter of a night.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except (BadInput, RunFailed) as error:
