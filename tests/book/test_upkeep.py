@@ -134,3 +134,13 @@ def test_the_cache_is_not_pulled_from_under_a_run_and_heals_itself(tmp_path):
     with pytest.raises(RunFailed, match=r"copy of positions\.csv is damaged"):
         later.positions(DAYS[0], DAYS[0])
     assert load_inputs(book).positions(DAYS[0], DAYS[0])["quantity"].item() == 20
+
+
+@pytest.mark.parametrize("others_end", [-2, 3, 9])
+def test_factors_that_nobody_holds_do_not_decide_the_last_day(tmp_path, others_end):
+    prices, days = random_prices(["A", "X", "Y"], 30), pd.bdate_range("2021-01-04", periods=30)
+    prices = prices[prices["date"] <= prices["factor"].map(lambda name: days[20 + others_end * (name != "A")])]
+    positions = pd.DataFrame({"date": [days[0]], "portfolio": "Desk", "instrument": "A", "quantity": 1})
+    plan = run_book(write_book(tmp_path, "[risk]\nlookback = 4", prices=prices, positions=positions), only=["pnl"]).plan
+    assert plan.days[-1] == days[20]
+    assert ("The prices of A end on 2021-02-01" in plan.waiting) == (others_end > 0)

@@ -66,11 +66,17 @@ def _index(frame: pd.DataFrame, day: str) -> pd.DataFrame:
 
 
 def _arrow(frame: pd.DataFrame) -> pa.Table:
-    return pa.Table.from_pandas(_plain_text(frame), preserve_index=False).replace_schema_metadata()
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    # Files differ in their dictionaries' integer types, and could not be joined with them.
+    return table.cast(
+        pa.schema(f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema)
+    )
 
 
 def _plain_text(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
+    coded = {name: column.array for name, column in frame.items() if isinstance(column.dtype, pd.CategoricalDtype)}
+    text = {name: c.categories.astype("str").array.take(c.codes, allow_fill=True) for name, c in coded.items()}
+    return frame.assign(**text)
 
 
 FILING: dict[str, Callable[[pd.DataFrame], tuple[pa.Table, Summaries]]] = {

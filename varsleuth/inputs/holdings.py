@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import chain
 from weakref import WeakKeyDictionary, proxy
 
+import numpy as np
 import pandas as pd
 
 from varsleuth.arrays import FloatArray
@@ -158,6 +159,15 @@ def signed_factors(inputs: Inputs) -> set[str]:
     }
     on_curves = {factor for curve in conventions.model.curves.values() for factor in curve.values()}
     return on_curves | {driver.factor for driver in drivers if driver.moves == "difference" and driver.factor}
+
+
+def factors_in_use(inputs: Inputs, day: pd.Timestamp) -> set[str]:
+    """The factors that the positions standing at that close are valued on."""
+    contracts, rows = holdings_of(inputs).contracts, inputs.positions(day + pd.Timedelta(days=1), day)
+    held = pd.Index(contracts.names).isin(rows.loc[rows["quantity"] != 0, "instrument"])
+    numbers = np.flatnonzero(held & (contracts.ends >= day.to_datetime64().astype("datetime64[D]")))
+    columns = (contracts.families[contracts.family[n]].column[contracts.member[n]] for n in numbers)
+    return {contracts.drivers[column].factor for own in columns for column in own}
 
 
 def first_as_of(inputs: Inputs) -> pd.Timestamp:

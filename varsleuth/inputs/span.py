@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from varsleuth.errors import BadInput
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.inputs.holdings import first_as_of
+from varsleuth.inputs.holdings import factors_in_use, first_as_of
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,14 @@ def last_day(inputs: Inputs) -> End:
     ends = {source: dates[dates < calendar.shift(closed, 1)].max() for source, dates in imported.items()}
     latest = dict(ends)
     if inputs.valued and len(inputs.prices):
-        by_factor = np.sort(inputs.prices.groupby("factor", observed=True)["date"].max().to_numpy())
-        latest["prices"] = pd.Timestamp(by_factor[-1])
-        patience = calendar.shift(calendar.on_or_before(latest["prices"]), -settings.prices.fill_limit)
+        by_factor = inputs.prices.groupby("factor", observed=True)["date"].max().sort_values(kind="stable")
+        latest["prices"] = by_factor.max()
+        if (used := by_factor.index.isin(factors_in_use(inputs, min(limit, by_factor.max())))).any():
+            by_factor = by_factor[used]
+        patience = calendar.shift(calendar.on_or_before(by_factor.max()), -settings.prices.fill_limit)
         live = by_factor[by_factor >= patience]
-        ends["prices of most factors"] = pd.Timestamp(live[len(live) // 2])
+        middle = len(live) // 2
+        ends[f"prices of {live.index[middle]}{' and most others' if middle else ''}"] = live.iloc[middle]
     ends = {source: calendar.on_or_before(day) for source, day in ends.items() if pd.notna(day)}
     if not ends:
         raise BadInput(f"The input files hold no prices and no vectors up to the last close, {closed:%Y-%m-%d}.")

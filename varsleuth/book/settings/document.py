@@ -1,5 +1,6 @@
 """The whole of `varsleuth.toml`."""
 
+import re
 from datetime import date
 from typing import Annotated, Self
 
@@ -37,6 +38,13 @@ class RiskSettings(Section):
     def _ascending(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(levels)))
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_fits(cls, values: object) -> object:
+        if isinstance(values, dict) and values.get("lookback") in (2, 3, 4):
+            return {"forward_days": values["lookback"], **values}
+        return values
+
     @model_validator(mode="after")
     def _forward_days_fit(self) -> Self:
         if self.forward_days > self.lookback:
@@ -46,7 +54,7 @@ class RiskSettings(Section):
 
 class Settings(Section):
     calendar: str = "XNYS"
-    currency: str = Field("USD", pattern=r"^[A-Z]{3}$")
+    currency: str = "USD"
     start: date | None = None
     end: date | None = None
     seed: int = Field(0, ge=0)
@@ -69,6 +77,13 @@ class Settings(Section):
     report: ReportSettings = Field(default_factory=ReportSettings)
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+
+    @field_validator("currency")
+    @classmethod
+    def _three_capitals(cls, code: str) -> str:
+        if not re.fullmatch("[A-Z]{3}", code):
+            raise ValueError(f'"{code}" is not a currency. Write three capitals, such as "USD"')
+        return code
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
