@@ -19,11 +19,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks import classification_paper
 from benchmarks.classification_books import CONFIDENCE, LOOKBACK, SimulatedBook, ftse_file, simulate_book
 from varsleuth.book.settings.classifier import ClassifierSettings
-from varsleuth.classification import Model, forward_p_values, is_model_issue, uniform_pool
+from varsleuth.classification import is_model_issue, uniform_pool
 from varsleuth.classification.cases import ON_P_VALUES, features, gather_cases
 from varsleuth.classification.daily import DAY, daily_p_values, find_exceptions
 from varsleuth.classification.estimates import fit_days, weigh_clean_pnl
-from varsleuth.classification.model import fit_svm
+from varsleuth.classification.model import Model, fit_svm
+from varsleuth.classification.ranks import forward_p_values
 from varsleuth.classification.simulation import simulated_exceptions
 from varsleuth.classification.training import SIMULATED, best_of, choose_sample, train_all, training_samples, tune
 from varsleuth.seeds import seeded

@@ -4,11 +4,11 @@ import pytest
 from pytest import approx
 
 from benchmarks import classification_paper
-from varsleuth.classification import forward_p_values, implied_p_values, is_model_issue, p_values, uniform_pool
+from varsleuth.classification import implied_p_values, is_model_issue, p_values, uniform_pool
 from varsleuth.classification.daily import daily_p_values, find_exceptions
 from varsleuth.classification.estimates import mean_forward_pnl
 from varsleuth.classification.implied import next_implied_p_value
-from varsleuth.classification.ranks import scenario_at
+from varsleuth.classification.ranks import forward_p_values, scenario_at
 from varsleuth.vectors import Vectors
 
 DAYS = pd.bdate_range("2021-03-01", periods=8, unit="us")

@@ -25,10 +25,9 @@ from varsleuth.backtests.rolling import rolling_coverage
 from varsleuth.backtests.shortfall import acerbi_szekely_z1, acerbi_szekely_z2, mcneil_frey
 from varsleuth.backtests.spacing import duration, first_failure
 from varsleuth.backtests.suite import backtest
-from varsleuth.backtests.wording import TITLES, reading
+from varsleuth.backtests.wording import reading
 
 __all__ = [
-    "TITLES",
     "Result",
     "acerbi_szekely_z1",
     "acerbi_szekely_z2",

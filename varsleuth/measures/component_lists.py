@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.book.tree import parent_of
-from varsleuth.valuation import DayModel
+from varsleuth.valuation.day_model import DayModel
 from varsleuth.vectors import Vectors
 
 OTHERS = "(others)"

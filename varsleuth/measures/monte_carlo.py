@@ -12,7 +12,7 @@ from varsleuth.measures.historical import historical_forecast
 from varsleuth.measures.readings import Readings
 from varsleuth.measures.revaluation import revalue
 from varsleuth.seeds import seeded
-from varsleuth.valuation import DayModel
+from varsleuth.valuation.day_model import DayModel
 
 WORST_RETURN = -0.99
 """A drawn return stops here, since a price or a volatility cannot fall below zero."""

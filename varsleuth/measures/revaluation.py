@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from varsleuth.arrays import FloatArray
 from varsleuth.book.tree import lineage
-from varsleuth.valuation import DayModel
+from varsleuth.valuation.day_model import DayModel
 from varsleuth.valuation.noise import drop_noise
 
 _SCENARIOS_AT_ONCE = 2_500

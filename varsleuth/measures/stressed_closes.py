@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.measures.revaluation import revalue
 from varsleuth.measures.stressed import YEAR, stressed_var_es
-from varsleuth.valuation import DayModel
+from varsleuth.valuation.day_model import DayModel
 from varsleuth.valuation.quotes import Driver
 
 _CELLS_AT_ONCE = 500_000

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.arrays import FloatArray
-from varsleuth.backtests import TITLES, reading
+from varsleuth.backtests.wording import TITLES, reading
 from varsleuth.book.settings.methods import HISTORICAL
 from varsleuth.report.charts import portfolio as charts
 from varsleuth.report.charts.chart import Chart

@@ -1,14 +1,12 @@
 """Instruments, P&L, scenario vectors, P&L explain and stress tests."""
 
 from varsleuth.valuation.black_scholes import OptionValue, black_scholes
-from varsleuth.valuation.day_model import DayModel
 from varsleuth.valuation.hedging import Hedge, neutralising_trades
 from varsleuth.valuation.implied_volatility import implied_volatility
 from varsleuth.valuation.scenarios import linear_vectors
 from varsleuth.valuation.smile import Smile, fit_smile
 
 __all__ = [
-    "DayModel",
     "Hedge",
     "OptionValue",
     "Smile",
