@@ -64,6 +64,7 @@ def backtest(
         raise BadInput(f"--confidence must be at least 0.5 and below 1, such as 0.99, not {confidence:g}.")
 
     from varsleuth import backtests
+    from varsleuth.backtests.wording import TITLES
     from varsleuth.inputs.readers.backtest_file import read_backtest_file
 
     formats = format_options(
@@ -83,7 +84,7 @@ def backtest(
     optional = {"es": "es", "p_values": "pv", "actual_pnl": "actual_pnl", "var_pnl": "var_pnl"}
     columns = {argument: frame.get(name) for argument, name in optional.items()}
     results = backtests.backtest(frame["pnl"], frame["var"], confidence, scenarios=scenarios, **columns)
-    ordered = [results[name] for name in backtests.TITLES if name in results]
+    ordered = [results[name] for name in TITLES if name in results]
 
     sign = f"VaR is written as a {found.sign} number for a loss."
     for note in [*found.notes, *([sign] if as_json else [])]:

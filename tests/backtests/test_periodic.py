@@ -15,6 +15,7 @@ from varsleuth.backtests.kinds import KINDS
 from varsleuth.backtests.record import holm
 from varsleuth.backtests.shortfall import _z2_null
 from varsleuth.backtests.tails import DEGREES
+from varsleuth.backtests.wording import TITLES
 
 VAR, ES = stats.norm.ppf(0.975), stats.norm.pdf(stats.norm.ppf(0.975)) / 0.025
 
@@ -158,7 +159,7 @@ def test_none_or_all_exceptions_and_short_samples_give_a_number_or_say_why_not(d
     results = backtests.backtest(
         pnl, var, 0.99, es=var * 1.2, p_values=(pnl > 0) * 1.0, var_pnl=pnl, scenarios=scenarios
     )
-    assert set(results) == set(backtests.TITLES) - {"shapiro_wilk", "ljung_box", "levene", "adf"}
+    assert set(results) == set(TITLES) - {"shapiro_wilk", "ljung_box", "levene", "adf"}
     for result in results.values():
         assert result.statistic is None or np.isfinite(result.statistic)
         if result.test not in ("frtb_desk", "pla"):
