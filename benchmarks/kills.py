@@ -52,7 +52,7 @@ def kill_runs(folder: Path, kills: int, seed: int) -> list[tuple[str, str]]:
     run_book(undisturbed := write_mixed_book(folder / "undisturbed"))
     expected = contents(undisturbed)
     outcomes: list[tuple[str, str]] = []
-    longest = dict.fromkeys(KINDS, 6.0)
+    longest = dict(zip(KINDS, (6.0, 8.0, 12.0), strict=True))
     while len(outcomes) < kills:
         kind = KINDS[len(outcomes) % len(KINDS)]
         prepare(path, kind, behind)

@@ -1,8 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
+
+gc.set_threshold(200_000)  # as the command does
 
 
 @pytest.fixture(autouse=True, scope="session")

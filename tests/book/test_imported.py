@@ -23,7 +23,7 @@ def vector(portfolio, t, lag=0, length=N):
     return pd.DataFrame(rows)
 
 
-def run(path, vectors=None, pnl=None):
+def run(path, vectors=None, pnl=None, only=("forward_p_values",)):
     """Two desks on six days, with some vectors and P&L replaced, or removed by None."""
     vectors = {(p, t): vector(p, t) for p in ("F/A", "F/B") for t in range(6)} | (vectors or {})
     pnl = {(p, t): SCALE[p] for p in ("F/A", "F/B") for t in range(1, 6)} | (pnl or {})
@@ -34,7 +34,7 @@ def run(path, vectors=None, pnl=None):
         vectors=pd.concat(vectors.values()).sample(frac=1, random_state=0),
         pnl=pd.DataFrame(rows, columns=["date", "portfolio", "clean_pnl"]),
     )
-    run_book(path)
+    run_book(path, only=only)
     issues = table(path, "data_issues").query("stage in ('pnl', 'scenario_vectors')")
     return (
         {(p, D.get_loc(day)): list(values) for day, p, values, _ in table(path, "scenario_vectors").to_numpy()},
@@ -50,7 +50,7 @@ def test_a_parent_is_its_childrens_sum_whatever_the_order_of_rows(tmp_path):
 
 
 def test_a_window_that_rolls_late_is_aligned_by_date(tmp_path):
-    vectors, _, issues = run(tmp_path, {("F/B", 2): vector("F/B", 2, lag=1)})
+    vectors, _, issues = run(tmp_path, {("F/B", 2): vector("F/B", 2, lag=1)}, only=None)
     assert vectors["F", 2] == [-101 * s for s in range(3, 12)]
     assert issues == {("F/B", 2, "late_window"), ("F", 2, "partial_window")}
     forward = table(tmp_path, "forward_p_values").set_index(["portfolio", "date", "k"])["pv"]
@@ -59,7 +59,7 @@ def test_a_window_that_rolls_late_is_aligned_by_date(tmp_path):
 
 
 def test_a_vector_of_another_length_is_used_as_it_is(tmp_path):
-    vectors, _, issues = run(tmp_path, {("F/A", 3): vector("F/A", 3, length=8)})
+    vectors, _, issues = run(tmp_path, {("F/A", 3): vector("F/A", 3, length=8)}, only=None)
     assert (len(vectors["F/A", 3]), vectors["F", 3]) == (8, [-101 * s for s in range(6, 14)])
     assert issues == {("F/A", 3, "vector_length"), ("F", 3, "partial_window")}
     var = table(tmp_path, "risk").set_index(["portfolio", "as_of"])["var"]
@@ -67,7 +67,7 @@ def test_a_vector_of_another_length_is_used_as_it_is(tmp_path):
 
 
 def test_a_missing_day_is_not_summed_as_zero(tmp_path):
-    vectors, pnl, issues = run(tmp_path, {("F/B", 2): None}, {("F/B", 2): None})
+    vectors, pnl, issues = run(tmp_path, {("F/B", 2): None}, {("F/B", 2): None}, only=None)
     assert ("F", 2) not in vectors
     assert ("F", 2) not in pnl
     assert (pnl["F", 3], len(vectors["F", 3])) == (101, N)

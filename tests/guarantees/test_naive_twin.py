@@ -135,5 +135,5 @@ def test_one_unit_of_the_sp500(tmp_path, reference_data, lookback, days, excepti
     settings = (
         f'[risk]\nlookback = {lookback}\nconfidence = [0.99]\n[prices]\nfiles = ["{reference_data}/market/SPX.csv"]'
     )
-    run_book(write_book(tmp_path, settings, "XNYS", positions=positions), only=["exceptions"])
-    assert (len(table(tmp_path, "pnl")), len(table(tmp_path, "exceptions"))) == (days, exceptions)
+    run_book(write_book(tmp_path, settings, "XNYS", positions=positions), only=["p_values"])
+    assert (len(table(tmp_path, "pnl")), len(table(tmp_path, "exception_days"))) == (days, exceptions)
