@@ -97,8 +97,10 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
             outcome = context.resources.book.compute(context, stage)
             for check, finding in outcome.findings.items():
                 severity = dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN
+                # Not as the description, which the UI takes for Markdown: a finding may quote users' names.
+                found = {"finding": dg.MetadataValue.text(finding.detail)}
                 yield dg.AssetCheckResult(
-                    check_name=check.name, passed=finding.passed, description=finding.detail, severity=severity
+                    check_name=check.name, passed=finding.passed, severity=severity, metadata=found
                 )
             outcome.refuse_if_blocked()
         except (BadInput, RunFailed) as error:

@@ -151,3 +151,17 @@ def test_a_check_has_one_result_for_a_range_of_days(tmp_path):
         for check in checks:
             (record,) = instance.event_log_storage.get_asset_check_execution_history(check, limit=9)
             assert record.evaluation is not None
+
+
+def test_users_names_reach_dagster_as_plain_text_only(tmp_path):
+    name, book = "=<b>'B'<b> ![x](x)", write_tiny_book(tmp_path)
+    for file in (tmp_path / "prices.csv", tmp_path / "positions.csv"):
+        lines = [line for line in file.read_text().splitlines() if not line.startswith(f"{DAYS[2]},B,")]
+        file.write_text("\n".join(lines).replace(",B,", f",{name},").replace("Desk", name) + "\n")
+    session = run_from_command_line(book, until=DAYS[3])
+    with open_instance(book) as instance:
+        events = [entry.dagster_event for entry in instance.all_logs(session.run.run_id) if entry.dagster_event]
+    shown = [getattr(event.event_specific_data, "materialization", event.event_specific_data) for event in events]
+    assert not any(name in str(getattr(each, "description", "")) for each in shown)
+    quoting = [value for each in shown for value in getattr(each, "metadata", {}).values() if "<b>" in str(value)]
+    assert [type(value) for value in quoting] == [dg.TextMetadataValue]
