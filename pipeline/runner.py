@@ -8,7 +8,7 @@ import pandas as pd
 
 from assets.running.graph import BookSession
 from assets.running.partitions import range_tags
-from assets.running.session import Progress, Session, open_session
+from assets.running.session import Progress, Session, explaining, open_session
 from pipeline.definitions import JOB, definitions
 from pipeline.deployment.instance import open_instance
 from pipeline.progress import progress_bars
@@ -16,6 +16,7 @@ from pipeline.summary import print_summary
 from varsleuth.book import Book
 from varsleuth.errors import RunFailed
 from varsleuth.report.webhook import announce_failure
+from varsleuth.warehouse.files import out_of_space
 
 
 def run_and_summarise(book: Book, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None) -> None:
@@ -33,7 +34,11 @@ def run_job(
     book: Book, run_id: str, since: pd.Timestamp | None, until: pd.Timestamp | None, progress: Progress
 ) -> Session:
     """The session opens first, so that bad input is refused, and the days are known, before Dagster starts."""
-    with open_session(book, run_id, since, until, progress=progress) as session, open_instance(book) as instance:
+    with (
+        open_session(book, run_id, since, until, progress=progress) as session,
+        explaining(book, lambda: session.published),
+        open_instance(book) as instance,
+    ):
         execute(session, instance)
     return session
 
@@ -55,4 +60,6 @@ def execute(session: Session, instance: dg.DagsterInstance) -> None:
         causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
         state = "The warehouse was published." if session.published else "The warehouse is as it was."
         cause = next((cause.to_string() for cause in causes if cause), "It was interrupted.")
+        if out_of_space(failure := OSError(cause)):
+            raise failure
         raise RunFailed(f"Run {run.run_id} failed. {state}\n{cause}")

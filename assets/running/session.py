@@ -145,7 +145,7 @@ class Session:
         if self.error:
             raise RunFailed("An earlier step failed, so nothing of this run is published.")
         try:
-            with _explaining(self.run.book, lambda: self.published):
+            with explaining(self.run.book, lambda: self.published):
                 yield
         except Exception as error:
             self.error = error
@@ -169,7 +169,7 @@ def open_session(
     """
     started_at = pd.Timestamp.now("UTC").tz_localize(None)
     with ExitStack() as stack:
-        with _explaining(book, lambda: False):
+        with explaining(book, lambda: False):
             stack.enter_context(locked(book, wait_seconds))
             stages = all_stages()
             progress(READING, 0)
@@ -194,14 +194,14 @@ def open_session(
 
 
 @contextmanager
-def _explaining(book: Book, published: Callable[[], bool]) -> Iterator[None]:
+def explaining(book: Book, published: Callable[[], bool]) -> Iterator[None]:
     """Say what to do about a full or read-only disk."""
     try:
         yield
     except (BadInput, RunFailed):
         raise
     except Exception as error:
-        state = "The warehouse was published, but not the report." if published() else "The warehouse is as it was."
+        state = "The warehouse was published all the same." if published() else "The warehouse is as it was."
         if out_of_space(error):
             raise RunFailed(
                 f"The disk that holds {book.path} is full. {state} Free some space and run again."

@@ -1,15 +1,18 @@
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
 
 import dagster as dg
+import pytest
 import yaml
 from dagster._core.launcher import WorkerStatus
 
-from pipeline.deployment.instance import SETTINGS, open_instance
+from pipeline.deployment.instance import SETTINGS, BookInstance, open_instance
 from pipeline.deployment.services import WORKSPACE
 from tests.deployment.tiny_book import DAYS, colours, run_from_command_line, write_tiny_book
 from varsleuth.book import Book
+from varsleuth.errors import RunFailed
 
 ROOT = Path(__file__).parents[2]
 ENDLESS_RUN = """
@@ -62,3 +65,14 @@ def test_a_started_run_is_left_alone_while_it_lives_and_failed_once_it_is_killed
     with open_instance(book) as instance:
         assert instance.get_run_by_id(run_id).is_failure
         assert "the next run does it again" in instance.all_logs(run_id)[-1].message
+
+
+def test_a_disk_that_fills_under_dagsters_history_is_explained(tmp_path, monkeypatch):
+    def full(*arguments, **options):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    monkeypatch.setattr(BookInstance, "handle_new_event", full)
+    book = write_tiny_book(tmp_path)
+    with pytest.raises(RunFailed, match=r"is full\. The warehouse is as it was\. Free some space"):
+        run_from_command_line(book)
+    assert not book.warehouse.exists()
