@@ -146,3 +146,31 @@ def test_one_late_price_is_filled_flagged_and_restated_when_it_comes(book, mixed
 
 def test_killed_runs_lose_nothing(tmp_path):
     assert len(kill_runs(tmp_path, kills=2, seed=1)) == 2
+
+
+KILLED_WHILE_PUBLISHING = """
+import os, pathlib, sys
+from tests.books import run_book
+
+replace, after = pathlib.Path.replace, sys.argv[2] == "after"
+
+def die_at_the_swap(path, target):
+    swap = pathlib.Path(target).name == "warehouse.duckdb"
+    if swap and not after:
+        os._exit(9)
+    replace(path, target)
+    if swap:
+        os._exit(9)
+
+pathlib.Path.replace = die_at_the_swap
+run_book(sys.argv[1], until="2022-01-06")
+"""
+
+
+@pytest.mark.parametrize(("moment", "last"), [("before", DAYS[-4]), ("after", DAYS[-2])])
+def test_a_kill_on_either_side_of_the_swap_loses_nothing(book, mixed_book, moment, last):
+    """Random kills seldom land in these few milliseconds."""
+    assert subprocess.run([sys.executable, "-c", KILLED_WHILE_PUBLISHING, book, moment]).returncode == 9
+    assert table(book, "pnl")["date"].max() == last
+    run_book(book)
+    assert differences(contents(book), contents(mixed_book)) == []
