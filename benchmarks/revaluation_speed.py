@@ -20,7 +20,7 @@ LOOP_EVERY = 10
 
 
 def read(book: Path):
-    """The moves, and for each close: each node's sparse exposures, and its clean and VaR P&L on the next day."""
+    """The moves, the (nodes, desks) sums, each close's desk exposures, and the nodes' next clean and VaR P&L."""
     closes = pd.read_parquet(book / "prices.parquet").pivot(index="date", columns="factor", values="close")
     levels, moves = closes.to_numpy(), closes.pct_change().to_numpy()
     seen = np.eye(closes.shape[1])
@@ -35,15 +35,17 @@ def read(book: Path):
             if (t := closes.index.get_loc(pd.Timestamp(day))) + 1 < len(closes):
                 factor = closes.columns.get_indexer(rows["instrument"])
                 values = rows["quantity"].to_numpy() * levels[t, factor]
-                held = above @ csr_array((values, (rows["portfolio"].cat.codes, factor)), (len(desks), seen.shape[0]))
+                held = csr_array((values, (rows["portfolio"].cat.codes, factor)), (len(desks), seen.shape[0]))
                 exposures.append(held @ seen)
-                pnl.append([held @ moves[t + 1], exposures[-1] @ moves[t + 1]])
-    return moves[1:], exposures, np.array(pnl)
+                pnl.append([above @ (held @ moves[t + 1]), above @ (exposures[-1] @ moves[t + 1])])
+    return moves[1:], above, exposures, np.array(pnl)
 
 
-def ours(moves, exposures, pnl):
+def ours(moves, above, exposures, pnl):
+    """As in the pipeline: a sparse product for the desks, whose vectors are then added up the tree."""
     figures = []
-    for vectors, tested in zip(linear_vectors(exposures, moves, LOOKBACK), pnl, strict=True):
+    for desks, tested in zip(linear_vectors(exposures, moves, LOOKBACK), pnl, strict=True):
+        vectors = above @ desks
         ranked = np.vstack([tested, vectors.T[-FORWARD_DAYS:]])
         figures.append(np.hstack([*historical_var_es(vectors, LEVELS), p_values(vectors, ranked).T]))
     return figures
@@ -63,12 +65,12 @@ def plain_loop(window, dense, tested):
 
 def compare(book: Path):
     """CPU seconds: ours, the bare dense products, and a loop over portfolios and days. Exposures are given to each."""
-    moves, exposures, pnl = read(book)
+    moves, above, exposures, pnl = read(book)
     started = time.process_time()
-    figures = ours(moves, exposures, pnl)
+    figures = ours(moves, above, exposures, pnl)
     seconds = [time.process_time() - started, 0.0, 0.0]
     for day, exposure in enumerate(exposures):
-        dense, window = exposure.toarray(), moves[day : day + LOOKBACK]
+        dense, window = (above @ exposure).toarray(), moves[day : day + LOOKBACK]
         started = time.process_time()
         dense @ window.T
         seconds[1] += time.process_time() - started

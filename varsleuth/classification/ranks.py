@@ -19,8 +19,9 @@ def p_values(vectors: FloatArray, pnl: FloatArray) -> FloatArray:
     scenario is left out. A NaN P&L, or a vector of nothing but NaN, gives NaN.
     """
     vectors, pnl = np.asarray(vectors, float), np.asarray(pnl, float)
-    below = np.count_nonzero(vectors <= pnl[..., None], axis=-1)
     scenarios: IntArray | int = vectors.shape[-1]
+    # Adding bytes in the narrowest type that holds the count is several times faster than count_nonzero along an axis.
+    below = (vectors <= pnl[..., None]).view(np.uint8).sum(axis=-1, dtype=np.min_scalar_type(scenarios))
     if np.isnan(vectors.sum()):
         scenarios = np.count_nonzero(~np.isnan(vectors), axis=-1)
     return np.where(np.isnan(pnl) | (scenarios == 0), np.nan, below / np.maximum(scenarios, 1))
