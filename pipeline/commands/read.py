@@ -1,6 +1,5 @@
 """`varsleuth read`."""
 
-import os
 import sys
 from datetime import datetime
 from enum import StrEnum
@@ -109,10 +108,10 @@ def read(
 
 def _in_book(folder: Path | None, file: Path) -> "tuple[str, FormatSettings | None]":
     """What to call the file, and the book's settings for it, if there is a book."""
-    from varsleuth.book import Book
+    from varsleuth.book.folder import SETTINGS_FILE, Book, book_folder
     from varsleuth.book.settings.formats import format_for
 
-    if not folder and not (Path(os.environ.get("VARSLEUTH_BOOK") or "data") / "varsleuth.toml").is_file():
+    if not folder and not (book_folder(None) / SETTINGS_FILE).is_file():
         return str(file), None
     book = Book.open(folder)
     # Its folder is resolved, but not the file: a link in a book goes by its own name.
