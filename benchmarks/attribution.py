@@ -8,7 +8,7 @@ from sklearn.linear_model import lars_path
 from threadpoolctl import threadpool_limits
 
 from varsleuth.attribution.lasso import Regression, attribute_each
-from varsleuth.seeds import seeded
+from varsleuth.core.seeds import seeded
 
 DAYS = 250
 FITS_BY_WIDTH = {4: 1000, 12: 1000, 50: 400, 500: 10, 2000: 2}

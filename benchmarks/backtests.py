@@ -19,10 +19,10 @@ from varsleuth.backtests.ranking import LOSSES, rank_methods
 from varsleuth.backtests.record import COVERAGE_TESTS, periodic_tests
 from varsleuth.backtests.result import AMBER, RED, SIGNIFICANCE, rejects
 from varsleuth.backtests.rolling import coverage_tests, window_counts
-from varsleuth.backtests.sample import Sample
+from varsleuth.backtests.sample import BacktestSample
+from varsleuth.core.seeds import seeded
 from varsleuth.measures.forecast import tail_probability
 from varsleuth.measures.historical import tail_weights, var_positions
-from varsleuth.seeds import seeded
 
 LENGTHS = (250, 1_000)
 LEVELS = (0.95, 0.975, 0.99)
@@ -39,7 +39,7 @@ def known(distribution, shocks, volatility, confidence, scale):
     var = -distribution.ppf(alpha)
     es = -distribution.expect(ub=-var) / alpha
     width = scale * volatility
-    return Sample(confidence, shocks * volatility, var * width, es * width, distribution.cdf(shocks / scale))
+    return BacktestSample(confidence, shocks * volatility, var * width, es * width, distribution.cdf(shocks / scale))
 
 
 def normal(draws, shape, confidence, scale):
@@ -72,7 +72,7 @@ def historical(moves, draws, confidence, scale):
     for start in range(SCENARIOS):
         below += scenarios[:, start : start + days] < pnl
     uniform = (below + draws.random(pnl.shape)) / (SCENARIOS + 1)
-    return Sample(confidence, pnl, -worst[..., -1], -worst[..., : len(weights)] @ weights, uniform, SCENARIOS)
+    return BacktestSample(confidence, pnl, -worst[..., -1], -worst[..., : len(weights)] @ weights, uniform, SCENARIOS)
 
 
 def historical_normal(draws, shape, confidence, scale):

@@ -28,7 +28,7 @@ from assets.running.stages import all_stages
 from pipeline.deployment.instance import dagster_home, open_instance
 from pipeline.runner import execute
 from varsleuth.book import Book
-from varsleuth.book.calendar import trading_calendar
+from varsleuth.core.calendar import trading_calendar
 
 LAST_DAY = pd.Timestamp("2022-12-28")
 LOOKBACK = 250

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assets.exception_causes import exception_causes
+from assets.attribution.exception_causes import exception_causes
 from assets.running.session import open_session
 from assets.running.stages import in_order
 from varsleuth.book import Book

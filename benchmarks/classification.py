@@ -23,12 +23,12 @@ from varsleuth.classification import is_model_issue, uniform_pool
 from varsleuth.classification.cases import ON_P_VALUES, features, gather_cases
 from varsleuth.classification.daily import DAY, daily_p_values, find_exceptions
 from varsleuth.classification.estimates import fit_days, weigh_clean_pnl
-from varsleuth.classification.model import Model, fit_svm
+from varsleuth.classification.model import FittedClassifier, fit_svm
 from varsleuth.classification.ranks import forward_p_values
 from varsleuth.classification.simulation import simulated_exceptions
 from varsleuth.classification.training import SIMULATED, best_of, choose_sample, train_all, training_samples, tune
-from varsleuth.seeds import seeded
-from varsleuth.vectors import by_day
+from varsleuth.core.seeds import seeded
+from varsleuth.core.vectors import by_day
 
 PERSISTENCE = (0.98, 0.9, 0.6)
 LABELLED_SHARE = 0.6
@@ -80,7 +80,7 @@ def cases_of(book: SimulatedBook, forward_days: int, seed: int) -> pd.DataFrame:
     return cases.assign(model_issue=is_model_issue(var_pnl, found["var"].to_numpy()), labelled=False)
 
 
-def trained_on(cases: pd.DataFrame, forward_days: int, seed: int) -> dict[str, Model]:
+def trained_on(cases: pd.DataFrame, forward_days: int, seed: int) -> dict[str, FittedClassifier]:
     sample = choose_sample(cases, SETTINGS.max_exceptions, seeded(seed, "sample"))
     samples = training_samples(sample, SETTINGS.min_exceptions, lambda: simulated(forward_days, seed))
     parameters = {name: best_of(tune(name, samples[name])) for name in ON_P_VALUES}

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.seeds import seeded
+from varsleuth.core.vectors import Vectors
 from varsleuth.measures import historical_var_es
-from varsleuth.seeds import seeded
-from varsleuth.vectors import Vectors
 
 LOOKBACK = 250
 CONFIDENCE = (0.95, 0.975, 0.99)

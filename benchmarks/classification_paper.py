@@ -8,7 +8,7 @@ from varsleuth.classification.cases import features
 from varsleuth.classification.model import fit_svm
 from varsleuth.classification.ranks import scenario_at
 from varsleuth.classification.scores import score_verdicts
-from varsleuth.seeds import seeded
+from varsleuth.core.seeds import seeded
 
 POOL = 250
 POOL_SIZES = (100, 400, 1_600, 6_400)

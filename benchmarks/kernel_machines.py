@@ -10,8 +10,8 @@ import numpy as np
 from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
+from varsleuth.core.seeds import seeded
 from varsleuth.measures import IqrfRsvqr, IqrfSvqr, SvqrLssvm, SvqrSver, historical_var_es
-from varsleuth.seeds import seeded
 
 THETAS = (0.1, 0.15, 0.2, 0.25)
 MACHINES = {"IQRF/SVQR": IqrfSvqr, "IQRF/RSVQR": IqrfRsvqr, "SVQR/LS-SVM": SvqrLssvm, "SVQR/SVER": SvqrSver}

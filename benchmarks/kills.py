@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tests.books import run_book, varsleuth
-from tests.mixed_book import DAYS, contents, differences, mixed_inputs, write_mixed_book
+from benchmarks.books import run_book, varsleuth
+from benchmarks.mixed_book import DAYS, contents, differences, mixed_inputs, write_mixed_book
 
 KINDS = ("night", "correction", "first run")
 

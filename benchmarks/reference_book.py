@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.calendar import FIRST_DAY, trading_calendar
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.calendar import FIRST_DAY, trading_calendar
+from varsleuth.core.seeds import seeded
 from varsleuth.demo.market import mean_reverting
-from varsleuth.seeds import seeded
 
 LAST_DAY = pd.Timestamp("2024-12-31")
 LOOKBACK = 250

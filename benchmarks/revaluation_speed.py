@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from benchmarks.reference_book import INDEX, LOOKBACK
-from varsleuth.book.tree import Tree, is_within
 from varsleuth.classification import p_values
+from varsleuth.core.tree import Tree, is_within
 from varsleuth.measures import historical_var_es
 from varsleuth.valuation import linear_vectors
 

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 
 COMMANDS = ("demo", "init", "check", "run", "explain", "report", "label", "ui", "read", "export", "backtest")
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from assets.running.graph import BookSession, as_asset, book_resource
 from assets.running.partitions import first_partition, trading_days
+from assets.running.plain_assets import plain_assets
 from assets.running.stages import all_stages
 from pipeline.schedules import nightly_schedule
 from pipeline.sensors import failure_sensor
@@ -16,9 +17,12 @@ JOB = "nightly"
 def definitions(book: Book, origin: pd.Timestamp | None = None, session: BookSession | None = None) -> dg.Definitions:
     """Each run opens a session of its own, unless the command line hands one in."""
     partitions = trading_days(book, origin or first_partition(book))
-    job = dg.define_asset_job(JOB, description="Every asset, from prices to the morning report.")
+    stages, plain = [as_asset(stage, book, partitions) for stage in all_stages()], plain_assets()
+    # Dagster allows a job one set of partitions, so a plain asset with its own is run by hand or by its own schedule.
+    nightly = [*stages, *(asset for asset in plain if asset.partitions_def is None)]
+    job = dg.define_asset_job(JOB, nightly, description="Every asset, from prices to the morning report.")
     return dg.Definitions(
-        assets=[as_asset(stage, book, partitions) for stage in all_stages()],
+        assets=[*stages, *plain],
         jobs=[job],
         schedules=[nightly_schedule(book, job, partitions)],
         sensors=[failure_sensor(book)],

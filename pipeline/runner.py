@@ -14,7 +14,7 @@ from pipeline.deployment.instance import open_instance
 from pipeline.progress import progress_bars
 from pipeline.summary import print_summary
 from varsleuth.book import Book
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
 from varsleuth.report.webhook import announce_failure
 from varsleuth.warehouse.files import out_of_space
 

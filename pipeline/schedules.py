@@ -14,7 +14,7 @@ from dagster._core.storage.dagster_run import NOT_FINISHED_STATUSES
 from assets.running.partitions import range_tags
 from assets.running.plan import days_due, published_run
 from varsleuth.book import Book
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 
 REQUEST_TAG = "varsleuth/request"
 """The same on every attempt at the same work."""

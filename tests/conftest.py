@@ -25,7 +25,7 @@ def reference_data():
 
 def _once(tmp_path_factory, name, write):
     """A book that is written and run once for all test processes."""
-    from tests.books import run_book
+    from benchmarks.books import run_book
 
     base = tmp_path_factory.getbasetemp()
     path = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
@@ -38,8 +38,8 @@ def _once(tmp_path_factory, name, write):
 
 @pytest.fixture(scope="session")
 def mixed_book(tmp_path_factory):
-    """`tests.mixed_book` after one backfill. Copy it before changing it."""
-    from tests.mixed_book import write_mixed_book
+    """`benchmarks.mixed_book` after one backfill. Copy it before changing it."""
+    from benchmarks.mixed_book import write_mixed_book
 
     return _once(tmp_path_factory, "mixed", write_mixed_book)
 

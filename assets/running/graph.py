@@ -13,7 +13,7 @@ from assets.running.session import Outcome, Session, open_session
 from assets.running.stage import LookingBack, Stage
 from assets.running.stages import all_stages, upstream
 from varsleuth.book import Book
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 
 LOCK_WAIT_SECONDS = 3600
 
@@ -31,7 +31,8 @@ class BookSession:
         if self._refusal:
             raise self._refusal
         # The job that a run executes holds its selected assets only, and a retry may hold fewer steps still.
-        selected = set(context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes])
+        steps = context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes]
+        selected = {each.name for each in all_stages()}.intersection(steps)
         if self._session is None:
             days = context.partition_key_range
             try:
@@ -51,7 +52,7 @@ class BookSession:
                 raise
         outcome = self._session.compute(stage)
         self._reached.add(stage.name)
-        if self._reached >= selected:
+        if (stage.last or self._reached >= selected) and not self._session.published:
             self._session.publish()
             store = context.instance.event_log_storage
             if isinstance(store, StoresMaterializations):

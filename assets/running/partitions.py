@@ -5,7 +5,7 @@ import pandas as pd
 
 from assets.running.plan import published_run
 from varsleuth.book import Book
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.inputs.span import first_day
 

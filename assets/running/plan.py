@@ -7,7 +7,7 @@ from importlib.metadata import version
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.errors import BadInput, RunFailed, place
+from varsleuth.core.errors import BadInput, RunFailed, place
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.inputs.span import End, first_day, last_day

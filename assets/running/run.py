@@ -7,14 +7,15 @@ from typing import TypeVar
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.book.calendar import TradingCalendar
 from varsleuth.book.settings import Settings
+from varsleuth.core.calendar import TradingCalendar
+from varsleuth.core.vectors import Vectors
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.vectors import Vectors
+from varsleuth.inputs.holdings import Holdings
+from varsleuth.parallel.tasks import Workers
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.book import DATA_ISSUES
 from varsleuth.warehouse.vectors import read_vectors
-from varsleuth.workers import Workers
 
 T = TypeVar("T")
 
@@ -51,6 +52,10 @@ class Run:
     @property
     def calendar(self) -> TradingCalendar:
         return self.book.calendar
+
+    @property
+    def holdings(self) -> Holdings:
+        return self.inputs.holdings
 
     @property
     def first(self) -> pd.Timestamp:

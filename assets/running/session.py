@@ -14,19 +14,19 @@ import pandas as pd
 
 from assets.running.plan import Plan, fingerprint, plan_days
 from assets.running.run import Run
-from assets.running.stage import Check, Figures, Finding, Stage
+from assets.running.stage import Check, DailyMetrics, Finding, Stage
 from assets.running.stages import all_stages, in_order
 from varsleuth.book import Book
 from varsleuth.book.lock import locked
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
+from varsleuth.inputs.checks.before_run import problems_over
 from varsleuth.inputs.loading import load_inputs
-from varsleuth.inputs.validation import problems_over
+from varsleuth.parallel.workers import open_workers
 from varsleuth.warehouse.draft import Draft, drafting
 from varsleuth.warehouse.files import out_of_space
 from varsleuth.warehouse.restatements import Restatements
 from varsleuth.warehouse.runs import LastRun, last_run, record_run
 from varsleuth.warehouse.tables.book import DATA_ISSUES
-from varsleuth.workers import open_workers
 
 Progress = Callable[[str, float], None]
 """Takes the name of a step and the share of it that is done."""
@@ -36,7 +36,7 @@ READING, PUBLISHING = "reading inputs", "publishing"
 
 @dataclass(frozen=True)
 class Outcome:
-    figures: Figures
+    figures: DailyMetrics
     notes: dict[str, str]
     findings: dict[Check, Finding]
     seconds: float

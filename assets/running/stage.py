@@ -11,7 +11,7 @@ from assets.running.run import Run
 from varsleuth.book.settings import Settings
 from varsleuth.warehouse.table import Table
 
-Figures: TypeAlias = pd.DataFrame | None
+DailyMetrics: TypeAlias = pd.DataFrame | None
 """A stage's key numbers, one row a day on a date index. Dagster plots each column over the partitions."""
 
 
@@ -47,7 +47,7 @@ class Stage:
     deps: "tuple[Stage | LookingBack, ...]"
     tables: tuple[Table, ...]
     checks: tuple[Check, ...]
-    compute: Callable[[Run], Figures]
+    compute: Callable[[Run], DailyMetrics]
     last: bool
     """Comes after every other stage, and sees what this very run restated."""
 
@@ -61,14 +61,14 @@ def daily_asset(
     tables: Sequence[Table] = (),
     checks: Sequence[Check] = (),
     last: bool = False,
-) -> Callable[[Callable[[Run], Figures]], Stage]:
+) -> Callable[[Callable[[Run], DailyMetrics]], Stage]:
     """Declare an asset partitioned by trading day. Its docstring is what the lineage view shows.
 
     The function is called once a run, after the rows known from the run's first day on were deleted from `tables`. It
     appends the rows known on `run.days`. No other stage writes to those tables; the first gives the column schema.
     """
 
-    def declare(compute: Callable[[Run], Figures]) -> Stage:
+    def declare(compute: Callable[[Run], DailyMetrics]) -> Stage:
         description = inspect.getdoc(compute) or ""
         return Stage(compute.__name__, description, group, tuple(deps), tuple(tables), tuple(checks), compute, last)
 

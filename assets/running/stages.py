@@ -1,11 +1,11 @@
 """Every stage that the modules of `assets` declare."""
 
 import importlib
-import pkgutil
 from collections.abc import Iterable
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
+from types import ModuleType
 
 from assets.running.stage import LookingBack, Stage
 
@@ -25,9 +25,19 @@ def in_order(stages: Iterable[Stage]) -> list[Stage]:
     return list(TopologicalSorter(graph).static_order())
 
 
+def asset_modules() -> list[ModuleType]:
+    """Every module of `assets`, in any folder but this one. A folder needs no `__init__.py`."""
+    root = Path(__file__).parents[1]
+    paths = (path.relative_to(root).with_suffix("").parts for path in sorted(root.rglob("*.py")))
+    names = (
+        ".".join(["assets", *parts]).removesuffix(".__init__")
+        for parts in paths
+        if parts[0] != "running" and not any(part.startswith(".") for part in parts)
+    )
+    return [importlib.import_module(name) for name in names]
+
+
 @cache
 def all_stages() -> list[Stage]:
-    names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parents[1])]) if not module.ispkg]
-    modules = [importlib.import_module(f"assets.{name}") for name in names]
-    declared = (value for module in modules for value in vars(module).values() if isinstance(value, Stage))
+    declared = (value for module in asset_modules() for value in vars(module).values() if isinstance(value, Stage))
     return sorted(in_order(declared), key=lambda stage: stage.last)

@@ -19,7 +19,7 @@ from pipeline.commands.formats import (
     format_options,
     naming_options,
 )
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 if TYPE_CHECKING:
     import pandas as pd

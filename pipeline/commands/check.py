@@ -16,10 +16,10 @@ def check(book: BookOption = None) -> None:
     from assets.running.plan import plan_days, published_run
     from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
-    from varsleuth.inputs.filing import as_issues
+    from varsleuth.inputs.cache.summaries import as_issues
+    from varsleuth.inputs.checks.before_run import problems_over
     from varsleuth.inputs.imported import gaps_in_imports
     from varsleuth.inputs.loading import load_inputs
-    from varsleuth.inputs.validation import problems_over
 
     opened = Book.open(book)
     inputs = load_inputs(opened)

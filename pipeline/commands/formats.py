@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 if TYPE_CHECKING:
     from varsleuth.book.settings.formats import FormatSettings

@@ -27,7 +27,7 @@ def label(
     from assets.running.plan import published_run
     from varsleuth.book import BadInput, Book
     from varsleuth.book.lock import locked
-    from varsleuth.errors import RunFailed, did_you_mean
+    from varsleuth.core.errors import RunFailed, did_you_mean
     from varsleuth.inputs.labelling import record_label
     from varsleuth.warehouse import open_warehouse
     from varsleuth.warehouse.tables.book import PORTFOLIOS

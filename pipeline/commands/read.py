@@ -20,7 +20,7 @@ from pipeline.commands.formats import (
     naming_options,
 )
 from pipeline.commands.options import ISO_DATE, BookOption
-from varsleuth.errors import BadInput, place
+from varsleuth.core.errors import BadInput, place
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ OPTIONAL = {
 """Columns that are printed only if they hold something."""
 
 
-class Kind(StrEnum):
+class FileKind(StrEnum):
     prices = "prices"
     positions = "positions"
     vectors = "vectors"
@@ -46,7 +46,7 @@ class Kind(StrEnum):
 
 
 def read(
-    kind: Annotated[Kind, typer.Argument(metavar="KIND", help="prices, positions, vectors, pnl or labels.")],
+    kind: Annotated[FileKind, typer.Argument(metavar="KIND", help="prices, positions, vectors, pnl or labels.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or Parquet file.")],
     book: BookOption = None,
     date_order: DateOrderOption = None,
@@ -96,7 +96,7 @@ def read(
 
     frame = reading.frame
     issues = reading.issues
-    if kind == Kind.prices:
+    if kind == FileKind.prices:
         doubts = doubt_prices(frame).merge(frame.rename(columns={"factor": "subject"}), on=["date", "subject"])
         issues = pd.concat([issues, doubts[list(issues)]])
     _print_issues(name, issues)

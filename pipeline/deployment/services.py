@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 from pipeline.deployment.instance import dagster_home, open_instance
 from varsleuth.book import Book
 from varsleuth.book.folder import SETTINGS_FILE
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 
 HOST = "127.0.0.1"
 WORKSPACE = {"load_from": [{"python_module": {"module_name": "pipeline.definitions", "location_name": "varsleuth"}}]}
@@ -100,7 +100,7 @@ def _dagster(book: Book, port: int) -> Iterator[subprocess.Popen[bytes]]:
     levels = ["--log-level", "warning", "--code-server-log-level", "warning"]
     address = ["--host", HOST, "--port", str(port)]
     process = subprocess.Popen(
-        [sys.executable, "-m", "pipeline.deployment.tethered", "dev", *address, *levels],
+        [sys.executable, "-m", "pipeline.deployment.exit_with_parent", "dev", *address, *levels],
         # Not the user's folder, where a stray `assets` or `.env` would be picked up.
         cwd=home,
         env={

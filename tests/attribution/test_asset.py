@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from benchmarks.books import random_prices, run_book, table, write_book
 from tests.attribution import naive
-from tests.books import random_prices, run_book, table, write_book
 
 WINDOW, FORWARD_DAYS = 30, 3
 SETTINGS = f"""
@@ -117,7 +117,7 @@ def test_the_views_show_the_latest_fit_one_row_a_component(book):
 
 
 def test_runs_that_stop_between_an_exception_and_its_second_fit_equal_one_backfill(book, tmp_path, monkeypatch):
-    monkeypatch.setattr("assets.attribution.BLOCK_DAYS", 7)
+    monkeypatch.setattr("assets.attribution.attribution.BLOCK_DAYS", 7)
     monkeypatch.setattr("varsleuth.warehouse.attribution.ROWS_AT_ONCE", 50)
     expected = table(book, "attribution_history")
     revisited = expected[expected["as_of"] > expected["date"]].iloc[-1]

@@ -3,7 +3,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 from tests.attribution import naive
-from varsleuth.attribution.ledger import Estimates, Ledger, attribute_exceptions
+from varsleuth.attribution.component_pnl import ComponentPnl, Estimates, attribute_exceptions
 
 DAYS = pd.bdate_range("2022-01-03", periods=40)
 
@@ -18,7 +18,7 @@ def draws(components, seed=0):
 
 def fits(clean, var, wanted, estimates=None, window=20, knots=24):
     names = [chr(ord("a") + number) for number in range(len(clean) - 1)]
-    rows = attribute_exceptions([Ledger("Firm", names, clean, var, estimates, wanted)], DAYS, window, 3, knots)
+    rows = attribute_exceptions([ComponentPnl("Firm", names, clean, var, estimates, wanted)], DAYS, window, 3, knots)
     return {(row.measure, DAYS.get_loc(row.as_of)): row for row in rows.itertuples()}
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import run_book, table, write_book
+from benchmarks.books import run_book, table, write_book
 from varsleuth import backtests
 from varsleuth.book.settings.backtests import BacktestSettings
 
@@ -163,7 +163,7 @@ def test_every_kind_of_row_has_a_reading(book):
 
 
 def test_nights_and_small_pieces_equal_one_backfill(book, tmp_path, monkeypatch):
-    monkeypatch.setattr("assets.backtests._PIECE_CELLS", 1)
+    monkeypatch.setattr("assets.backtests.backtests._PIECE_CELLS", 1)
     write(tmp_path)
     for until in (DAYS[120], DAYS[229], MONTH_END - pd.offsets.BDay(), MONTH_END, None):
         run_book(tmp_path, until=until, only=STAGES)

@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
+from benchmarks.books import varsleuth
 from pipeline.cli import app
-from tests.books import varsleuth
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 
 def history(days=1043, exceptions=17):

@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import stats
 
 from varsleuth.backtests import pla
-from varsleuth.backtests.pnl_attribution import rolling_pla
+from varsleuth.backtests.frtb_pla import rolling_pla
 
 
 @pytest.mark.parametrize(("shift", "zone"), [(22, "green"), (23, "amber"), (30, "amber"), (31, "red")])

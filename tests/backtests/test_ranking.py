@@ -4,7 +4,7 @@ from pytest import approx
 
 from varsleuth.backtests import diebold_mariano, fissler_ziegel_loss, quantile_loss
 from varsleuth.backtests.ranking import LOSSES, rank_methods
-from varsleuth.backtests.sample import Sample
+from varsleuth.backtests.sample import BacktestSample
 
 PNL = np.random.default_rng(0).normal(size=1000)
 VAR, ES = np.full(1000, 1.645), np.full(1000, 2.063)
@@ -12,7 +12,7 @@ VAR, ES = np.full(1000, 1.645), np.full(1000, 2.063)
 
 def methods(*scales):
     scale = np.array(scales)[:, None]
-    return Sample(0.95, np.tile(PNL, (len(scales), 1)), scale * VAR, scale * ES, scale * VAR * np.nan)
+    return BacktestSample(0.95, np.tile(PNL, (len(scales), 1)), scale * VAR, scale * ES, scale * VAR * np.nan)
 
 
 def test_losses_and_diebold_mariano_agree_with_vetted():

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import run_book, table, write_book
-from tests.mixed_book import SETTINGS, mixed_inputs
-from varsleuth.errors import BadInput
+from benchmarks.books import run_book, table, write_book
+from benchmarks.mixed_book import SETTINGS, mixed_inputs
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs import loading
 
 N = 10

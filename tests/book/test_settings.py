@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from varsleuth.book import BadInput, Book
-from varsleuth.book.calendar import trading_calendar
+from varsleuth.core.calendar import trading_calendar
 
 INPUTS = '[prices]\nfiles = ["p.csv"]\n[positions]\nfiles = ["q.csv"]\n'
 

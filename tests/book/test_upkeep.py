@@ -10,10 +10,10 @@ import pytest
 
 from assets.running.plan import plan_days
 from assets.running.session import open_session
+from benchmarks.books import random_prices, run_book, table, write_book
 from pipeline.commands.check import check
-from tests.books import random_prices, run_book, table, write_book
 from varsleuth.book import Book, folder
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 from varsleuth.inputs.labelling import record_label
 from varsleuth.inputs.loading import load_inputs, would_be_read
 

@@ -6,7 +6,7 @@ from pytest import approx
 from benchmarks.classification_books import LOOKBACK, simulate_book
 from varsleuth.classification import fit_var_pnl, regression
 from varsleuth.classification.estimates import fit_days, weigh_clean_pnl
-from varsleuth.vectors import DayVectors, by_day
+from varsleuth.core.vectors import DayVectors, by_day
 
 DAYS = pd.bdate_range("2021-01-04", periods=90, unit="us")
 DATES = DAYS.to_numpy().astype("datetime64[D]")

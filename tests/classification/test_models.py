@@ -13,7 +13,7 @@ from varsleuth.classification.cases import features
 from varsleuth.classification.embedding import embed
 from varsleuth.classification.model import fit_knn, fit_logistic, fit_svm
 from varsleuth.classification.scores import calibration_curve, roc_curve, score_verdicts
-from varsleuth.classification.training import Sample, choose_sample, fit, train, tune
+from varsleuth.classification.training import TrainingSample, choose_sample, fit, train, tune
 from varsleuth.classification.tuning import candidates, cross_validate, folds_by_date
 
 RANDOM = np.random.default_rng(0)
@@ -74,7 +74,7 @@ def test_there_are_ten_folds_and_no_date_is_split():
 def test_the_dates_that_score_a_model_neither_tune_nor_fit_it():
     day = np.arange(120) // 4
     flipped = np.where(day >= 21, ~Y, Y)
-    samples = [Sample("book", X, truth, day, pd.DataFrame()) for truth in (Y, flipped)]
+    samples = [TrainingSample("book", X, truth, day, pd.DataFrame()) for truth in (Y, flipped)]
     assert tune("knn", samples[0]) == tune("knn", samples[1])
     right, wrong = (train("svm", sample, {"C": 10, "gamma": 1}) for sample in samples)
     assert right.scored == 36

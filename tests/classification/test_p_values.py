@@ -9,7 +9,7 @@ from varsleuth.classification.daily import daily_p_values, find_exceptions
 from varsleuth.classification.estimates import mean_forward_pnl
 from varsleuth.classification.implied import next_implied_p_value
 from varsleuth.classification.ranks import forward_p_values, scenario_at
-from varsleuth.vectors import Vectors
+from varsleuth.core.vectors import Vectors
 
 DAYS = pd.bdate_range("2021-03-01", periods=8, unit="us")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from varsleuth.classification.speaker import Answers, best_verdicts, match_labels, score_classifiers
+from varsleuth.classification.precedence import Answers, best_verdicts, match_labels, score_classifiers
 
 DAYS = pd.bdate_range("2021-03-01", periods=10, unit="us")
 KEY = {"date": DAYS[1], "portfolio": "A", "confidence": 0.99}

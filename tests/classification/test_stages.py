@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from assets.classifiers import classifier_beats_majority_class
-from assets.p_values import forward_p_values_lie_in_unit_interval, p_values_lie_in_unit_interval
-from tests.books import random_prices, run_book, table, write_book
-from tests.mixed_book import contents, differences
+from assets.classification.verdicts import classifier_beats_majority_class
+from assets.p_values.forward_p_values import forward_p_values_lie_in_unit_interval
+from assets.p_values.p_values import p_values_lie_in_unit_interval
+from benchmarks.books import random_prices, run_book, table, write_book
+from benchmarks.mixed_book import contents, differences
 from varsleuth.warehouse.store import Warehouse
 
 STAGES = ["exceptions", "model_evidence"]

@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 
 def square_after(number, seconds):

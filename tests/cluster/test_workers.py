@@ -13,13 +13,13 @@ import pytest
 from pydantic import ValidationError
 from threadpoolctl import threadpool_info
 
-from tests.books import run_book
+from benchmarks.books import run_book
+from benchmarks.mixed_book import METHODS, SETTINGS, contents, differences, write_mixed_book
 from tests.cluster import tasks
-from tests.mixed_book import METHODS, SETTINGS, contents, differences, write_mixed_book
-from varsleuth.book.settings.cluster import ClusterSettings
-from varsleuth.cluster import Cluster
-from varsleuth.errors import BadInput, RunFailed
-from varsleuth.workers import open_workers
+from varsleuth.core.errors import BadInput, RunFailed
+from varsleuth.parallel.cluster import Cluster
+from varsleuth.parallel.settings import ClusterSettings
+from varsleuth.parallel.workers import open_workers
 
 ROOT = Path(__file__).parents[2]
 
@@ -172,7 +172,7 @@ def test_an_unreachable_scheduler_is_named():
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.delitem(sys.modules, "varsleuth.cluster")
+    monkeypatch.delitem(sys.modules, "varsleuth.parallel.cluster")
     monkeypatch.setitem(sys.modules, "distributed", None)
     with (
         pytest.raises(RunFailed, match="`cluster` extra"),

@@ -6,9 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from benchmarks.books import random_prices, run_book, table, varsleuth, write_book
 from pipeline import cli
 from pipeline.deployment.instance import open_instance
-from tests.books import random_prices, run_book, table, varsleuth, write_book
 from varsleuth.book import Book
 
 

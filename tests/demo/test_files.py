@@ -4,9 +4,9 @@ import sys
 import pandas as pd
 import pytest
 
+from varsleuth.core.errors import BadInput
 from varsleuth.demo import write_demo
 from varsleuth.demo.folder import place_files
-from varsleuth.errors import BadInput
 
 FILES = {"prices/a.csv": b"1", "positions.csv": b"2", "varsleuth.toml": b"3"}
 

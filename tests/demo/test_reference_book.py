@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
 
+from benchmarks.books import run_book, table
 from benchmarks.reference_book import desks_of, write_reference_book
-from tests.books import run_book, table
-from varsleuth.book.tree import Tree
+from varsleuth.core.tree import Tree
 
 SMALL = {"portfolios": 16, "factors": 30, "names": 6}
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from tests.books import table
+from benchmarks.books import table
 
 
 def test_both_verdicts_are_common_whether_exact_or_inferred(demo_book):

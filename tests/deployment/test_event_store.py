@@ -11,9 +11,9 @@ from dagster._core.loader import LoadingContextForTest
 from assets.running.materializations import NO_RUN, Materializations, daily_metadata
 from assets.running.partitions import range_tags
 from assets.running.session import Outcome, Session
+from benchmarks.books import run_book
 from pipeline.definitions import JOB, definitions
 from pipeline.deployment.instance import dagster_home, open_instance
-from tests.books import run_book
 from tests.deployment.tiny_book import (
     ASSETS,
     DAYS,
@@ -23,7 +23,7 @@ from tests.deployment.tiny_book import (
     run_from_command_line,
     write_tiny_book,
 )
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
 
 PLANNED, MATERIALIZED = dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED, dg.DagsterEventType.ASSET_MATERIALIZATION
 

@@ -12,7 +12,7 @@ from pipeline.deployment.instance import SETTINGS, BookInstance, open_instance
 from pipeline.deployment.services import WORKSPACE
 from tests.deployment.tiny_book import DAYS, colours, run_from_command_line, write_tiny_book
 from varsleuth.book import Book
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
 
 ROOT = Path(__file__).parents[2]
 ENDLESS_RUN = """

@@ -4,9 +4,9 @@ import dagster as dg
 import pandas as pd
 import pytest
 
+from benchmarks.books import run_book
 from pipeline.definitions import JOB, definitions
 from pipeline.deployment.instance import open_instance
-from tests.books import run_book
 from tests.deployment.tiny_book import DAYS, write_tiny_book
 
 

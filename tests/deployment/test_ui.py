@@ -15,9 +15,9 @@ from dagster._core.definitions.run_request import InstigatorType
 from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteInstigatorOrigin, RemoteRepositoryOrigin
 from dagster._core.scheduler.instigation import InstigatorState, InstigatorStatus, ScheduleInstigatorData
 
+from benchmarks.books import table, varsleuth
 from pipeline.deployment.instance import open_instance
 from pipeline.deployment.services import graphql
-from tests.books import table, varsleuth
 from tests.deployment.tiny_book import ASSETS, DAYS, run_from_command_line, write_tiny_book
 from tests.report.listener import listening
 

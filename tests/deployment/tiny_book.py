@@ -8,8 +8,8 @@ from dagster._core.storage.partition_status_cache import get_and_update_asset_st
 
 from assets.running.partitions import trading_days
 from assets.running.stages import all_stages
+from benchmarks.books import random_prices, write_book
 from pipeline.runner import run_job
-from tests.books import random_prices, write_book
 from varsleuth.book import Book
 
 DAYS = [f"2021-11-{day}" for day in (15, 16, 17, 18, 19, 22, 23, 24, 26, 29, 30)] + ["2021-12-01"]

@@ -9,15 +9,15 @@ from contextlib import contextmanager
 
 import pytest
 
-from assets import pnl
+from assets.pnl import pnl
 from assets.running.session import open_session
 from assets.running.stage import Finding
+from benchmarks.books import run_book, table, varsleuth
 from benchmarks.kills import kill_runs
-from tests.books import run_book, table, varsleuth
-from tests.mixed_book import DAYS, contents, differences, mixed_inputs, write_mixed_book
+from benchmarks.mixed_book import DAYS, contents, differences, mixed_inputs, write_mixed_book
 from varsleuth.book import Book
 from varsleuth.book.lock import locked
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
 from varsleuth.warehouse import draft
 from varsleuth.warehouse.store import Warehouse
 
@@ -150,7 +150,7 @@ def test_killed_runs_lose_nothing(tmp_path):
 
 KILLED_WHILE_PUBLISHING = """
 import os, pathlib, sys
-from tests.books import run_book
+from benchmarks.books import run_book
 
 replace, after = pathlib.Path.replace, sys.argv[2] == "after"
 

@@ -8,8 +8,17 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import run_book, table
-from tests.mixed_book import DAYS, LOOKBACK, METHODS, SETTINGS, contents, differences, mixed_inputs, write_mixed_book
+from benchmarks.books import run_book, table
+from benchmarks.mixed_book import (
+    DAYS,
+    LOOKBACK,
+    METHODS,
+    SETTINGS,
+    contents,
+    differences,
+    mixed_inputs,
+    write_mixed_book,
+)
 
 DAY = pd.Timestamp("2021-12-15")
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import random_prices, run_book, table, write_book
+from benchmarks.books import random_prices, run_book, table, write_book
 
 N, K, LEVELS = 30, 3, ("0.9", "0.95")
 PROXIES = {"C": ("INDEX", 1.2)}

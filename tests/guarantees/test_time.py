@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pandas as pd
 
-from tests.books import run_book, table
-from tests.mixed_book import DAYS, LOOKBACK, contents, differences, mixed_inputs, write_mixed_book
+from benchmarks.books import run_book, table
+from benchmarks.mixed_book import DAYS, LOOKBACK, contents, differences, mixed_inputs, write_mixed_book
 from varsleuth.warehouse import tables
 
 

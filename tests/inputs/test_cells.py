@@ -4,13 +4,13 @@ import pytest
 
 from tests.inputs.saving import rows, saved
 from varsleuth.book.settings.formats import FormatSettings, format_for
-from varsleuth.errors import BadInput
-from varsleuth.inputs.sheets.sheet import Column, read_sheet
+from varsleuth.core.errors import BadInput
+from varsleuth.inputs.sheets.sheet import SheetColumn, read_sheet
 
 
 def column(folder, kind, cells, delimiter=";", **formats):
     content = f"id{delimiter}x\n" + "".join(f'r{delimiter}"{cell}"\n' for cell in cells)
-    columns = [Column("id", "text"), Column("x", kind, blank=True)]
+    columns = [SheetColumn("id", "text"), SheetColumn("x", kind, blank=True)]
     sheet = read_sheet(saved(folder, content), columns, FormatSettings(**formats), "x.csv")
     return [value for (value,) in rows(sheet, "x")]
 
@@ -85,7 +85,7 @@ def test_one_telling_number_settles_the_column(tmp_path):
 
 
 def test_a_workbooks_own_numbers_are_never_ambiguous(tmp_path):
-    sheet = read_sheet(saved(tmp_path, [["x"], [1.234], ["2,5"]]), [Column("x", "number")])
+    sheet = read_sheet(saved(tmp_path, [["x"], [1.234], ["2,5"]]), [SheetColumn("x", "number")])
     assert sheet.frame["x"].tolist() == [1.234, 2.5]
 
 
@@ -130,19 +130,21 @@ def test_only_a_fraction_may_be_a_percentage(tmp_path):
     ],
 )
 def test_encodings_are_found_and_a_guess_is_reported(tmp_path, encoding, name, guessed):
-    sheet = read_sheet(saved(tmp_path, f"x,y\r\n{name},1\r\n".encode(encoding)), [Column("x", "text")])
+    sheet = read_sheet(saved(tmp_path, f"x,y\r\n{name},1\r\n".encode(encoding)), [SheetColumn("x", "text")])
     assert sheet.frame["x"].tolist() == [name]
     assert sheet.issues["detail"].str.contains(f"read as {encoding}").any() == guessed
 
 
 def test_the_encoding_setting_settles_a_code_page(tmp_path):
     path = saved(tmp_path, "x\nŁódź\n".encode("cp1250"))
-    assert read_sheet(path, [Column("x", "text")], FormatSettings(encoding="cp1250")).frame["x"].tolist() == ["Łódź"]
+    assert read_sheet(path, [SheetColumn("x", "text")], FormatSettings(encoding="cp1250")).frame["x"].tolist() == [
+        "Łódź"
+    ]
 
 
 def test_mixed_encodings_are_refused(tmp_path):
     with pytest.raises(BadInput, match="line 3: this line is not in UTF-8"):
-        read_sheet(saved(tmp_path, "x\né\n".encode() + "é\n".encode("cp1252")), [Column("x", "text")])
+        read_sheet(saved(tmp_path, "x\né\n".encode() + "é\n".encode("cp1252")), [SheetColumn("x", "text")])
 
 
 def test_a_later_pattern_adds_to_an_earlier_one():

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.inputs.saving import rows, saved
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs import read_labels, read_pnl, read_positions, read_prices, read_vectors
 from varsleuth.inputs.market.doubts import doubt_prices
 

@@ -1,6 +1,6 @@
 import pytest
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs import read_positions, read_prices
 from varsleuth.inputs.readers.backtest_file import read_backtest_file
 

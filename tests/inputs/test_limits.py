@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from tests.inputs.saving import rows, saved
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs import read_prices
 from varsleuth.inputs.sheets import limits
 

@@ -2,10 +2,10 @@
 
 import pytest
 
+from benchmarks.books import varsleuth
 from pipeline.commands.formats import format_options, naming_options
-from tests.books import varsleuth
 from tests.inputs.saving import saved
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 GERMAN = "Kurse\n\nDatum;Schlusskurs\n05.02.2024;123.450,00\n02.02.2024;1.234,50\n"
 CLEAN = "date,factor,close\n2024-02-02,DAX,1234.5\n2024-02-05,DAX,123450.0\n"

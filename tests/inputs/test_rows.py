@@ -4,7 +4,7 @@ import pytest
 
 from tests.inputs.saving import rows, saved
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs import read_labels, read_pnl, read_positions, read_prices, read_vectors
 from varsleuth.inputs.market.price_sources import combine_prices
 

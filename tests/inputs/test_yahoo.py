@@ -12,9 +12,9 @@ import requests
 import yfinance
 from pytest import approx
 
-from tests.books import run_book, table, write_book
+from benchmarks.books import run_book, table, write_book
 from tests.inputs.fake_yahoo import FakeYahoo, LeftTheFake, chart, rows_of
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 from varsleuth.inputs.market.yahoo import yahoo_currencies, yahoo_prices
 
 DAYS = pd.bdate_range("2024-01-02", periods=80)

@@ -9,7 +9,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from benchmarks.kernel_machines import BASELINE, squared_errors
 from varsleuth.measures import IqrfRsvqr, IqrfSvqr, SvqrLssvm, SvqrSver, filtered_forecast
 from varsleuth.measures.kernel.regression import Kernel, fit_expectile, fit_mean, fit_quantile
-from varsleuth.measures.kernel.volatility import KernelMethod, fit_curves, kernel_readings, knotted_p_values
+from varsleuth.measures.kernel.volatility import KernelMethod, fit_curves, kernel_values, knotted_p_values
 
 MACHINES = [IqrfSvqr, IqrfRsvqr, SvqrLssvm, SvqrSver]
 GRID = np.linspace(0.1, 0.9, 9)[:, None]
@@ -103,7 +103,7 @@ def test_var_keeps_rising_with_volatility_beyond_anything_in_training():
     calm, levels = np.random.default_rng(0).standard_normal(250), [0.95, 0.99]
     curves = fit_curves(KernelMethod(kind="kernel"), levels, calm)
     crisis = calm * np.r_[np.ones(220), np.full(30, 10)]
-    readings = kernel_readings(curves, 0.94, levels, np.array([calm, 3 * calm, crisis]), np.zeros(3))
+    readings = kernel_values(curves, 0.94, levels, np.array([calm, 3 * calm, crisis]), np.zeros(3))
     assert readings.var[0] == approx(filtered_forecast(calm).var(levels), rel=0.3)
     assert readings.var[1] == approx(3 * readings.var[0])
     assert (readings.var[2] > 6 * readings.var[0]).all()

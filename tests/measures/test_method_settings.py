@@ -1,8 +1,8 @@
 import pytest
 
 from varsleuth.book.settings import read_settings
-from varsleuth.errors import BadInput
-from varsleuth.measures.problems import method_problems
+from varsleuth.core.errors import BadInput
+from varsleuth.inputs.checks.methods import method_problems
 
 INPUTS = '\n[vectors]\nfiles = ["v.csv"]\npnl = "p.csv"\n'
 PORTFOLIOS = ["Firm", "Firm/Feed", "Firm/Shares", "Firm/Shares/Tech [US]"]

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 from skfolio import measures as skfolio
 
-from tests.books import random_prices, run_book, table, write_book
+from benchmarks.books import random_prices, run_book, table, write_book
 from varsleuth.measures.kinds import KINDS
 
 STAGES = ["risk", "risk_components", "stressed_risk"]

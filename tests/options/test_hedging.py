@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from varsleuth.valuation.hedging import neutralising_trades
+from varsleuth.valuation.options.hedging import neutralising_trades
 
 
 def test_the_lectures_example_buys_400_and_6000_and_sells_3240():

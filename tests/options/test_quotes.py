@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.books import random_prices, run_book, table, write_book
+from benchmarks.books import random_prices, run_book, table, write_book
 from tests.options.test_smile import lognormal, quantlib_price
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.readers.option_quotes import read_option_quotes
-from varsleuth.valuation.chains import analyse_chains
+from varsleuth.valuation.options.chains import analyse_chains
 
 HEADER = "date,underlying,expiry,strike,type,bid,ask\n"
 FORWARD, DISCOUNT = 100 * np.exp(0.2 * 0.03), np.exp(-0.2 * 0.04)

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import simpson
 from scipy.stats import lognorm
 
-from varsleuth.valuation.implied_volatility import implied_volatility, parity_forward
-from varsleuth.valuation.smile import fit_smile
+from varsleuth.valuation.options.implied_volatility import implied_volatility, parity_forward
+from varsleuth.valuation.options.smile import fit_smile
 
 
 @np.vectorize

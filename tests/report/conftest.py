@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.books import run_book
+from benchmarks.books import run_book
 from tests.report.listener import listening
 from tests.report.small_book import BASIS, DAYS, NOTE, PROXY_DESK, write_small_book
 from varsleuth.book import Book

@@ -13,7 +13,7 @@ Three days differ:
 import numpy as np
 import pandas as pd
 
-from tests.books import write_book
+from benchmarks.books import write_book
 
 ROOT = "=Bank"
 PLAIN_DESK = f'{ROOT}/<img src=x onerror="alert(1)">'

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from benchmarks.books import table
 from benchmarks.report import CHROMIUM, chromium
-from tests.books import table
 from tests.report.small_book import BASIS, NOTE, OTHER, PLAIN_DESK, PROXIED, PROXY_DESK
 from varsleuth.book import Book
 from varsleuth.report import write_report

@@ -5,10 +5,10 @@ import shutil
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.books import table, varsleuth
 from pipeline.cli import app
-from tests.books import table, varsleuth
 from tests.report.small_book import BASIS, CRASH, DAYS, NOTE, PLAIN, PLAIN_DESK, PROXIED, PROXY_DESK, QUIET, SPIKE
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 
 def explain(path, day, *options):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.books import run_book, table, write_book
+from benchmarks.books import run_book, table, write_book
 from tests.report.pages import section, views
 from tests.report.small_book import BASIS, CRASH, DAYS, PLAIN, PLAIN_DESK, PROXY_DESK, QUIET, ROOT
 from varsleuth.book import Book

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from assets.valuation import day_models, leaf_figures, leaf_vectors
-from tests.books import write_book
+from assets.pnl.position_pnl import day_models, leaf_figures, leaf_vectors
+from benchmarks.books import write_book
 from varsleuth.book import Book
-from varsleuth.inputs.holdings import check_holdings, holdings_of
+from varsleuth.inputs.checks.before_run import check_holdings
 from varsleuth.inputs.loading import load_inputs
-from varsleuth.valuation.explain import FIGURES, explain_positions
-from varsleuth.valuation.greeks import GREEKS, position_greeks
+from varsleuth.valuation.causes.explain import FIGURES, explain_positions
+from varsleuth.valuation.engine.greeks import GREEKS, position_greeks
 
 DAYS = pd.bdate_range("2021-01-04", periods=60, name="date").as_unit("us")
 SHORT = "[risk]\nlookback = 10\n"
@@ -51,6 +51,7 @@ class Desk:
     def __init__(self, *arguments, **options):
         self.inputs = load_inputs(Book.open(write_desk(*arguments, **options)))
         self.run = SimpleNamespace(
+            holdings=self.inputs.holdings,
             inputs=self.inputs,
             calendar=self.inputs.book.calendar,
             map=lambda function, tasks: (function(*task) for task in tasks),
@@ -76,7 +77,7 @@ class Desk:
         return next(day_models(self.run, pd.DatetimeIndex([close])))
 
     def _by_position(self, closes, shift, columns, compute):
-        (priced,) = holdings_of(self.inputs).priced(pd.DatetimeIndex(closes))
+        (priced,) = self.inputs.holdings.priced(pd.DatetimeIndex(closes))
         days = priced.market.days[priced.rows[priced.positions.day] + shift]
         names = np.array(priced.contracts.names)[priced.positions.instrument]
         return pd.DataFrame(compute(priced).T, pd.MultiIndex.from_arrays([names, days]), columns).sort_index()

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from benchmarks.books import run_book, table, write_book
 from benchmarks.causes import FLAWS, model_issues, write_flawed_book
-from tests.books import run_book, table, write_book
 from tests.valuation.desks import DAYS, SHORT, held, market, rows, write_desk
 
 LENGTH, SEED = 700, 101

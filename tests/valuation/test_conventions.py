@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import QuantLib as ql
 
-from tests.books import run_book, table
+from benchmarks.books import run_book, table
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market, write_desk
 
 EX_DATES = {20: 4.0, 30: 0.5}

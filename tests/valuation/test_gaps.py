@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import run_book, table
+from benchmarks.books import run_book, table
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market, write_desk
-from varsleuth.book.calendar import trading_calendar
-from varsleuth.errors import BadInput
-from varsleuth.inputs.holdings import first_as_of
+from varsleuth.core.calendar import trading_calendar
+from varsleuth.core.errors import BadInput
+from varsleuth.inputs.span import first_as_of
 
 SKIP = SHORT + '[prices]\nfiles = ["prices.csv"]\non_gap = "skip_portfolio"\n'
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import run_book, table
+from benchmarks.books import run_book, table
 from tests.valuation.desks import DAYS, SHORT, held, market, quantlib_bond, quantlib_option, write_desk
 from varsleuth.warehouse.tables.valuation import TABLES
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.market.yahoo_store import History, save
 from varsleuth.inputs.readers.instruments import read_instruments
 

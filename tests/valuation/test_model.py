@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market, quantlib_option
 from varsleuth.valuation import linear_vectors
-from varsleuth.valuation.explain import CAUSES
+from varsleuth.valuation.causes.explain import CAUSES
 
 MIXED = """instrument,type,underlying,strike,expiry,volatility,currency,coupon,curve,proxy,beta
 B,,,,,,EUR,,,INDEX,1.3

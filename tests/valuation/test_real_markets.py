@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.books import run_book, table, write_book
+from benchmarks.books import run_book, table, write_book
 from tests.valuation.desks import held, rows
 
 

@@ -7,7 +7,7 @@ import lzma
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.books import run_book, table
+from benchmarks.books import run_book, table
 from varsleuth.demo import write_demo
 from varsleuth.warehouse import files, schema
 

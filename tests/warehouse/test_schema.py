@@ -4,9 +4,9 @@ import shutil
 import duckdb
 import pytest
 
-from tests.books import run_book, table
+from benchmarks.books import run_book, table
 from tests.warehouse import refresh
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.warehouse import open_warehouse, schema
 
 LAYOUT = """

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.attribution.least_squares import NOISE, Fits
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 TIE = 1e-9
 """Penalties within this share of each other are one knot, and the first column acts first."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.attribution.homotopy import Paths, follow_paths, is_optimal
 from varsleuth.attribution.least_squares import Rotations, Sweeps, stepwise_gains
+from varsleuth.core.arrays import FloatArray, IntArray
 
 FLAT = 1e-9
 """A series is constant if its standard deviation is below this share of the largest P&L in the regression."""

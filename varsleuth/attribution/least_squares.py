@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 NOISE = 1e-12
 """A correlation with the residual, or a standardised coefficient, below this is rounding error."""

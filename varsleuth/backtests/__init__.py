@@ -9,9 +9,10 @@ from varsleuth.backtests.christoffersen import conditional_coverage, independenc
 from varsleuth.backtests.coverage import binomial, kupiec
 from varsleuth.backtests.diagnostics import adf, levene, ljung_box, shapiro_wilk
 from varsleuth.backtests.distribution import berkowitz, berkowitz_tail, du_escanciano, uniformity
-from varsleuth.backtests.pnl_attribution import pla
-from varsleuth.backtests.predictability import dynamic_quantile
-from varsleuth.backtests.profit import (
+from varsleuth.backtests.duration_tests import duration, first_failure
+from varsleuth.backtests.engle_manganelli import dynamic_quantile
+from varsleuth.backtests.frtb_pla import pla
+from varsleuth.backtests.performance_ratios import (
     downside_deviation,
     max_drawdown,
     performance,
@@ -23,7 +24,6 @@ from varsleuth.backtests.ranking import diebold_mariano, fissler_ziegel_loss, qu
 from varsleuth.backtests.result import Result
 from varsleuth.backtests.rolling import rolling_coverage
 from varsleuth.backtests.shortfall import acerbi_szekely_z1, acerbi_szekely_z2, mcneil_frey
-from varsleuth.backtests.spacing import duration, first_failure
 from varsleuth.backtests.suite import backtest
 from varsleuth.backtests.wording import reading
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.backtests.coverage import at_least, binomial_tests, one_count
 from varsleuth.backtests.result import (
     AMBER,
@@ -21,6 +20,7 @@ from varsleuth.backtests.result import (
     figure,
 )
 from varsleuth.backtests.sample import alpha_of
+from varsleuth.core.arrays import FloatArray, IntArray
 
 YEAR = 250
 """The days over which the regulations count."""

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.coverage import binomial_chances, kupiec_ratio
 from varsleuth.backtests.kind import Outcome
 from varsleuth.backtests.nulls import TIE, Null
 from varsleuth.backtests.result import LEAST_DAYS_TO_COUNT, SIGNIFICANCE, WORDS, Result, decide, figure
 from varsleuth.backtests.sample import alpha_of, groups, observed, series
+from varsleuth.core.arrays import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-20
 

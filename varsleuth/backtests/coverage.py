@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, gammaln, xlogy
 
-from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.backtests.kind import Outcome
 from varsleuth.backtests.nulls import Null
 from varsleuth.backtests.result import LEAST_DAYS_TO_COUNT, SIGNIFICANCE, WORDS, Result, decide, figure
 from varsleuth.backtests.sample import alpha_of, groups
+from varsleuth.core.arrays import FloatArray, IntArray
 
 
 def kupiec(exceptions: int, days: int, confidence: float, significance: float = SIGNIFICANCE) -> Result:

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray
 from varsleuth.backtests.result import (
     FAIL,
     LEAST_DAYS,
@@ -25,6 +24,7 @@ from varsleuth.backtests.result import (
     rejects,
 )
 from varsleuth.backtests.sample import groups, series
+from varsleuth.core.arrays import FloatArray
 
 _LJUNG_BOX_LAGS = 35
 _LEVENE_GROUPS = 5

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, kolmogorov, log_ndtr, ndtri
 
-from varsleuth.arrays import FloatArray, IntArray
-from varsleuth.backtests.kind import Kind, Outcome
+from varsleuth.backtests.kind import BacktestKind, Outcome
 from varsleuth.backtests.nulls import PATHS, Null, batches, draws_for
 from varsleuth.backtests.result import SIGNIFICANCE, Result
-from varsleuth.backtests.sample import Sample, one_sample
+from varsleuth.backtests.sample import BacktestSample, one_sample
+from varsleuth.core.arrays import FloatArray, IntArray
 
 _SMALLEST = 1e-12
 """Normal scores stop at 7.03, so that a p-value of 0 or 1 gives a large statistic and not an infinite one."""
@@ -55,7 +55,7 @@ def du_escanciano(
     return DU_ESCANCIANO.result(one_sample(confidence, p_values=p_values, scenarios=scenarios), significance)
 
 
-def _uniformity(sample: Sample) -> Outcome:
+def _uniformity(sample: BacktestSample) -> Outcome:
     days = sample.days
     distances = np.abs(np.sort(sample.uniform, axis=1) - (np.arange(days) + 0.5) / days).max(axis=1) + 0.5 / days
     scaled = np.sqrt(days) * distances
@@ -67,7 +67,7 @@ def _scores(uniform: FloatArray) -> FloatArray:
     return ndtri(np.clip(uniform, _SMALLEST, 1 - _SMALLEST))
 
 
-def _berkowitz(sample: Sample) -> Outcome:
+def _berkowitz(sample: BacktestSample) -> Outcome:
     scores, days = _scores(sample.uniform), sample.days - 1
     before, after = (part - part.mean(axis=1, keepdims=True) for part in (scores[:, :-1], scores[:, 1:]))
     explained = np.vecdot(before, after) ** 2 / np.maximum(np.vecdot(before, before), _SMALLEST)
@@ -76,13 +76,13 @@ def _berkowitz(sample: Sample) -> Outcome:
     return ratios, chdtrc(3, ratios)
 
 
-def _berkowitz_tail(sample: Sample) -> Outcome:
+def _berkowitz_tail(sample: BacktestSample) -> Outcome:
     rows, columns = np.nonzero(sample.uniform < sample.alpha)
     ratios = _censored_ratio(rows, sample.uniform[rows, columns], len(sample.pnl), sample.days, sample.alpha)
     return ratios, _tail_nulls(sample.days, sample.alpha)[0].p_values(ratios)
 
 
-def _du_escanciano(sample: Sample) -> Outcome:
+def _du_escanciano(sample: BacktestSample) -> Outcome:
     rows, columns = np.nonzero(sample.uniform < sample.alpha)
     statistics = _violation_score(rows, sample.uniform[rows, columns], len(sample.pnl), sample.days, sample.alpha)
     return statistics, _tail_nulls(sample.days, sample.alpha)[1].p_values(statistics)
@@ -142,7 +142,7 @@ def _tail_nulls(days: int, alpha: float) -> tuple[Null, Null]:
     return Null.simulated(np.concatenate(ratios)), Null.simulated(np.concatenate(scores))
 
 
-UNIFORMITY = Kind(
+UNIFORMITY = BacktestKind(
     "uniformity",
     "Uniform p-values",
     "uniform",
@@ -150,7 +150,7 @@ UNIFORMITY = Kind(
     passed="P&L falls evenly across the forecast distribution",
     failed="P&L falls unevenly across the forecast distribution, so its centre, width or shape is wrong",
 )
-BERKOWITZ = Kind(
+BERKOWITZ = BacktestKind(
     "berkowitz",
     "Berkowitz",
     "uniform",
@@ -158,7 +158,7 @@ BERKOWITZ = Kind(
     passed="There is no clear sign of a wrong centre or width, or of errors that carry over from day to day",
     failed="The forecast has the wrong centre or width, or its errors carry over from day to day",
 )
-BERKOWITZ_TAIL = Kind(
+BERKOWITZ_TAIL = BacktestKind(
     "berkowitz_tail",
     "Berkowitz, tail",
     "uniform",
@@ -166,7 +166,7 @@ BERKOWITZ_TAIL = Kind(
     passed="The number and depth of tail losses fit the forecast",
     failed="The number or depth of tail losses does not fit the forecast",
 )
-DU_ESCANCIANO = Kind(
+DU_ESCANCIANO = BacktestKind(
     "du_escanciano",
     "Du-Escanciano",
     "uniform",

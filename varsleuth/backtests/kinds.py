@@ -1,13 +1,13 @@
 """The backtests that run at period ends. A line here adds one to the tables, the overall result and the report."""
 
-from varsleuth.backtests import distribution, predictability, shortfall, spacing
+from varsleuth.backtests import distribution, duration_tests, engle_manganelli, shortfall
 
 KINDS = {
     kind.name: kind
     for kind in (
-        spacing.FIRST_FAILURE,
-        spacing.DURATION,
-        predictability.DYNAMIC_QUANTILE,
+        duration_tests.FIRST_FAILURE,
+        duration_tests.DURATION,
+        engle_manganelli.DYNAMIC_QUANTILE,
         distribution.UNIFORMITY,
         distribution.BERKOWITZ,
         distribution.BERKOWITZ_TAIL,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray
-from varsleuth.seeds import seeded
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.seeds import seeded
 
 PATHS = 1_999
 """How many correct models a simulation draws. Its smallest p-value is 1 / (PATHS + 1)."""

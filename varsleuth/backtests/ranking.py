@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.backtests.kind import Outcome
 from varsleuth.backtests.result import LEAST_DAYS, SIGNIFICANCE, TOO_FEW_DAYS, WORDS, Result, figure, rejects
-from varsleuth.backtests.sample import Sample, alpha_of, series
+from varsleuth.backtests.sample import BacktestSample, alpha_of, series
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 Loss = Literal["quantile", "fissler_ziegel"]
 LOSSES: tuple[Loss, ...] = ("quantile", "fissler_ziegel")
@@ -51,7 +51,7 @@ def diebold_mariano(losses: ArrayLike, baseline_losses: ArrayLike, significance:
 
 
 def rank_methods(
-    windows: Sample, contest: IntArray, is_baseline: BoolArray, loss: Loss, significance: float
+    windows: BacktestSample, contest: IntArray, is_baseline: BoolArray, loss: Loss, significance: float
 ) -> pd.DataFrame:
     """`days`, `mean_loss`, `rank`, `statistic`, `p_value` and `result` for each row of `windows`.
 

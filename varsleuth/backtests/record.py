@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.backtests.basel import DESK_LIMITS, YEAR, capital_multipliers, desk_results, zones
 from varsleuth.backtests.coverage import binomial_tests
+from varsleuth.backtests.frtb_pla import rolling_pla
 from varsleuth.backtests.kinds import KINDS
-from varsleuth.backtests.pnl_attribution import rolling_pla
 from varsleuth.backtests.result import LEAST_DAYS, decide, rejects
 from varsleuth.backtests.rolling import coverage_tests, distinct, regulatory_counts, window_counts
-from varsleuth.backtests.sample import Sample, alpha_of, groups, observed
+from varsleuth.backtests.sample import BacktestSample, alpha_of, groups, observed
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 COVERAGE_TESTS = ("binomial", "kupiec", "independence", "conditional_coverage")
 NOT_TESTED = -1
@@ -42,13 +42,13 @@ class Record:
     step: FloatArray
     """(series, days): the width of that step; 1 / (n + 1) for n scenarios, 0 for a continuous forecast."""
 
-    def windows(self, level: int, series: IntArray, ends: IntArray, window: int) -> Sample:
+    def windows(self, level: int, series: IntArray, ends: IntArray, window: int) -> BacktestSample:
         """The `window` days that end on day `ends[i]` of `series[i]`, one row each. They must lie within the record."""
         pnl = _cut(self.clean_pnl, self.portfolio[series], ends, window)
         var, es, uniform = (
             _cut(values, series, ends, window) for values in (self.var[level], self.es[level], self.uniform)
         )
-        return Sample(self.confidences[level], pnl, var, es, np.where(observed(pnl, var), uniform, np.nan))
+        return BacktestSample(self.confidences[level], pnl, var, es, np.where(observed(pnl, var), uniform, np.nan))
 
     def scenarios(self, series: IntArray, ends: IntArray, window: int) -> IntArray:
         """How many scenarios each window's forecasts rest on, or 0. Ties widen a step, so the narrowest one tells."""
@@ -103,7 +103,7 @@ class Tested(NamedTuple):
     p_value: FloatArray
 
 
-def periodic_tests(windows: Sample, scenarios: IntArray, significance: float) -> dict[str, Tested]:
+def periodic_tests(windows: BacktestSample, scenarios: IntArray, significance: float) -> dict[str, Tested]:
     """Every test of `KINDS`, and `overall`, on each row of `windows`."""
     rows = len(scenarios)
     tests = {name: Tested(np.zeros(rows, np.intp), *np.full((3, rows), np.nan)) for name in KINDS}

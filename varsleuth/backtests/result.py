@@ -7,7 +7,7 @@ from typing import SupportsFloat
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from varsleuth.arrays import BoolArray
+from varsleuth.core.arrays import BoolArray
 
 WORDS = ("pass", "fail", "green", "amber", "red", "too few days", "no var_pnl", "undefined")
 PASS, FAIL, GREEN, AMBER, RED, TOO_FEW_DAYS, NO_VAR_PNL, UNDEFINED = range(len(WORDS))

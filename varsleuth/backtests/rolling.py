@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.christoffersen import Counts, conditional_coverage_tests, independence_tests
 from varsleuth.backtests.coverage import binomial_tests, kupiec_tests
 from varsleuth.backtests.sample import alpha_of, observed
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)

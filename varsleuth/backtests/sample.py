@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.seeds import seeded
 from varsleuth.measures.forecast import tail_probability
-from varsleuth.seeds import seeded
 
 Need = Literal["var", "es", "uniform"]
 
@@ -39,7 +39,7 @@ def groups(keys: IntArray) -> Iterator[tuple[int, IntArray]]:
 
 
 @dataclass(frozen=True)
-class Sample:
+class BacktestSample:
     """Series of one length at one confidence. Each array is (series, days), oldest day first, NaN where unknown."""
 
     confidence: float
@@ -73,7 +73,7 @@ class Sample:
         """`scenarios` if so few lie in the tail that VaR and ES are noisy estimates; else 0."""
         return self.scenarios if self.scenarios * self.alpha < _ENOUGH_TAIL_SCENARIOS else 0
 
-    def take(self, rows: IntArray | BoolArray) -> "Sample":
+    def take(self, rows: IntArray | BoolArray) -> "BacktestSample":
         return replace(self, pnl=self.pnl[rows], var=self.var[rows], es=self.es[rows], uniform=self.uniform[rows])
 
     def usable(self, need: Need) -> BoolArray:
@@ -81,7 +81,7 @@ class Sample:
             return ~np.isnan(self.uniform)
         return observed(self.pnl, self.var) & (self.es > 0 if need == "es" else True)
 
-    def complete(self, need: Need) -> Iterator[tuple[IntArray, "Sample"]]:
+    def complete(self, need: Need) -> Iterator[tuple[IntArray, "BacktestSample"]]:
         """The series with only their usable days, closed up, in groups of one length: their rows, and the sample."""
         usable = self.usable(need)
         for days, rows in groups(np.count_nonzero(usable, axis=1)):
@@ -89,7 +89,7 @@ class Sample:
             if days < self.days:
                 arrays, kept = (part.pnl, part.var, part.es, part.uniform), usable[rows]
                 pnl, var, es, uniform = (values[kept].reshape(len(rows), days) for values in arrays)
-                part = Sample(self.confidence, pnl, var, es, uniform, self.scenarios)
+                part = BacktestSample(self.confidence, pnl, var, es, uniform, self.scenarios)
             yield rows, part
 
 
@@ -120,7 +120,7 @@ def one_sample(
     es: ArrayLike | None = None,
     p_values: ArrayLike | None = None,
     scenarios: int | None = None,
-) -> Sample:
+) -> BacktestSample:
     """A caller's single series. With `scenarios` = n, the p-value k/n is spread over [k, k + 1] / (n + 1)."""
     alpha_of(confidence)
     if scenarios is not None and scenarios < 1:
@@ -131,4 +131,4 @@ def one_sample(
     if scenarios:
         uniform = (uniform * scenarios + seeded(0, "spread").random(len(uniform))) / (scenarios + 1)
     uniform = np.where((pnl == 0) & (var == 0), np.nan, uniform)
-    return Sample(confidence, pnl[None], var[None], es[None], uniform[None], scenarios or 0)
+    return BacktestSample(confidence, pnl[None], var[None], es[None], uniform[None], scenarios or 0)

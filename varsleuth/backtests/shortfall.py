@@ -11,12 +11,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray
-from varsleuth.backtests.kind import Kind, Outcome
+from varsleuth.backtests.kind import BacktestKind, Outcome
 from varsleuth.backtests.nulls import PATHS, Null, batches, draws_for
 from varsleuth.backtests.result import SIGNIFICANCE, Result
-from varsleuth.backtests.sample import Sample, alpha_of, groups, one_sample
+from varsleuth.backtests.sample import BacktestSample, alpha_of, groups, one_sample
 from varsleuth.backtests.tails import DEGREES, correct_tail, tail_shapes
+from varsleuth.core.arrays import FloatArray
 
 Statistic = Callable[[FloatArray, FloatArray, int], FloatArray]
 """From the mean and the variance of the residuals (ES − loss) / ES, and their number. Negative if ES is too low."""
@@ -74,7 +74,7 @@ def _t_ratio(mean: FloatArray, variance: FloatArray, count: int) -> FloatArray:
     return np.divide(mean, error, out=unbounded, where=error > 1e-12)
 
 
-def _given_the_count(statistic: Statistic, sample: Sample) -> Outcome:
+def _given_the_count(statistic: Statistic, sample: BacktestSample) -> Outcome:
     rows, columns = np.nonzero(sample.hits)
     residuals = 1 + sample.pnl[rows, columns] / sample.es[rows, columns]
     mean = np.bincount(rows, residuals) / sample.exceptions
@@ -105,7 +105,7 @@ def _running_sums(start: int, shape: int, confidence: float, scenarios: int) -> 
     return np.stack([residuals, residuals**2]).cumsum(axis=1)
 
 
-def _z2(sample: Sample) -> Outcome:
+def _z2(sample: BacktestSample) -> Outcome:
     statistics = 1 + np.vecdot(sample.pnl / sample.es, sample.hits) / (sample.days * sample.alpha)
     p_values = np.empty(len(statistics))
     for shape, rows in groups(tail_shapes(sample)):
@@ -125,7 +125,7 @@ def _z2_null(days: int, shape: int, confidence: float, scenarios: int) -> Null:
     return Null.simulated(np.concatenate(sums) / (days * alpha_of(confidence)) - 1)
 
 
-Z1 = Kind(
+Z1 = BacktestKind(
     "acerbi_szekely_z1",
     "Acerbi-Székely Z1",
     "es",
@@ -134,7 +134,7 @@ Z1 = Kind(
     failed="Losses on exception days are larger than ES foretold",
     least_exceptions=1,
 )
-Z2 = Kind(
+Z2 = BacktestKind(
     "acerbi_szekely_z2",
     "Acerbi-Székely Z2",
     "es",
@@ -142,7 +142,7 @@ Z2 = Kind(
     passed="In number and size together, the losses beyond VaR are within what ES allows",
     failed="In number and size together, the losses beyond VaR exceed what ES allows",
 )
-MCNEIL_FREY = Kind(
+MCNEIL_FREY = BacktestKind(
     "mcneil_frey",
     "McNeil-Frey",
     "es",

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varsleuth.backtests.basel import TrafficLight
+from varsleuth.backtests.frtb_pla import pla
 from varsleuth.backtests.kinds import KINDS
-from varsleuth.backtests.pnl_attribution import pla
 from varsleuth.backtests.record import COVERAGE_TESTS, NOT_TESTED, Record, daily_tests, periodic_tests
 from varsleuth.backtests.result import SIGNIFICANCE, WORDS, Result, decide, figure
 from varsleuth.backtests.sample import one_sample, series

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln, ndtr, ndtri, stdtrit
 
-from varsleuth.arrays import FloatArray, IntArray
 from varsleuth.backtests.nulls import draws_for
-from varsleuth.backtests.sample import Sample, alpha_of
+from varsleuth.backtests.sample import BacktestSample, alpha_of
+from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.measures.forecast import tail_probability
 from varsleuth.measures.historical import tail_weights, var_positions
 
@@ -35,7 +35,7 @@ class Tail:
         return self.depths[draws.integers(len(self.depths), size=shape)]
 
 
-def tail_shapes(sample: Sample) -> IntArray:
+def tail_shapes(sample: BacktestSample) -> IntArray:
     """For each series, the place in `DEGREES` of the t whose VaR / ES is nearest to the forecasts' mean ratio."""
     var, es = _var_es(DEGREES, sample.alpha)
     nearest = np.abs((sample.var / sample.es).mean(axis=1)[:, None] - var / es).argmin(axis=1)

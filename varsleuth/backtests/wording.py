@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from varsleuth.backtests.basel import DESK_LIMITS, YEAR
+from varsleuth.backtests.frtb_pla import LEAST_DAYS_FOR_A_ZONE
 from varsleuth.backtests.kinds import KINDS
-from varsleuth.backtests.pnl_attribution import LEAST_DAYS_FOR_A_ZONE
 from varsleuth.backtests.result import LEAST_DAYS, Result
 from varsleuth.backtests.sample import alpha_of
 

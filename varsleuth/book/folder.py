@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from varsleuth.book.calendar import TradingCalendar, trading_calendar
 from varsleuth.book.settings import Settings, read_settings
-from varsleuth.errors import BadInput
+from varsleuth.core.calendar import TradingCalendar, trading_calendar
+from varsleuth.core.errors import BadInput
 
 SETTINGS_FILE = "varsleuth.toml"
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from varsleuth.book.folder import Book
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
 
 
 @contextmanager

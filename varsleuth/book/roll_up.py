@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import BoolArray, DateArray, FloatArray
-from varsleuth.book.tree import Tree
-from varsleuth.vectors import Vectors
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
+from varsleuth.core.tree import Tree
+from varsleuth.core.vectors import Vectors
 
 MEASURES = ("clean_pnl", "var_pnl", "actual_pnl")
 
@@ -32,7 +32,7 @@ class Vector(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class PortfolioGrid:
     """The nodes of a tree against some days."""
 
     tree: Tree
@@ -61,7 +61,7 @@ def _added(parts: list[FloatArray]) -> FloatArray:
 
 
 def roll_up_pnl(
-    grid: Grid, own: pd.DataFrame, expected: BoolArray, own_vector: BoolArray
+    grid: PortfolioGrid, own: pd.DataFrame, expected: BoolArray, own_vector: BoolArray
 ) -> tuple[pd.DataFrame, list[Issue]]:
     """P&L for every node, from the rows that portfolios have of their own.
 

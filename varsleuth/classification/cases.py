@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
 from varsleuth.classification.daily import DAY, EXCEPTION
+from varsleuth.core.arrays import FloatArray
 
 CLASSIFIERS = ("reconstruction", "same_day", "svm", "knn", "implied")
 """In the order in which they speak while there are no scores."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.tree import parent_of
 from varsleuth.classification.implied import implied_p_values
 from varsleuth.classification.ranks import p_values, scenario_at
-from varsleuth.vectors import Vectors
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.tree import parent_of
+from varsleuth.core.vectors import Vectors
 
 DAY = ["date", "portfolio"]
 EXCEPTION = ["date", "portfolio", "confidence"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsleuth.arrays import BoolArray, FloatArray
+from varsleuth.core.arrays import BoolArray, FloatArray
 
 PERPLEXITY = 40
 ITERATIONS = 350

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
 from varsleuth.classification.daily import DAY, panel
 from varsleuth.classification.ranks import scenario_at
 from varsleuth.classification.regression import fit_var_pnl
-from varsleuth.vectors import DayVectors, Vectors
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.vectors import DayVectors, Vectors
 
 MEMORY = 120
 """How many earlier days tell the size of unexplained P&L."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 
 
 def uniform_pool(size: int, random: np.random.Generator) -> FloatArray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from varsleuth.arrays import BoolArray, FloatArray
+from varsleuth.core.arrays import BoolArray, FloatArray
 
 LEAST_DOUBT = 0.001
 """No classifier is surer than 1 − LEAST_DOUBT: a wrong input is likelier than that."""
@@ -16,7 +16,7 @@ Parameters = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Model:
+class FittedClassifier:
     """A score that rises with the odds of a model issue, and the line that turns it into log-odds."""
 
     classifier: str
@@ -81,15 +81,15 @@ def vote(distances: FloatArray, classes: FloatArray, neighbours: int, weighting:
     return np.average(classes[:, :neighbours], weights=weights[:, :neighbours], axis=1)
 
 
-def fit_knn(features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> Model:
+def fit_knn(features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> FittedClassifier:
     """`parameters` are `neighbours` and `weighting` (uniform or distance)."""
-    return Model("knn", np.where(model_issue, 1.0, -1.0), points=features, parameters=parameters)
+    return FittedClassifier("knn", np.where(model_issue, 1.0, -1.0), points=features, parameters=parameters)
 
 
-def fit_svm(features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> Model:
+def fit_svm(features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> FittedClassifier:
     """The RBF support vector machine. `parameters` are `C` and `gamma`."""
     support, weights, intercept = solve_svm(features, model_issue, kernel="rbf", **parameters)
-    return Model("svm", weights, intercept, features[support], parameters)
+    return FittedClassifier("svm", weights, intercept, features[support], parameters)
 
 
 def solve_svm(rows: FloatArray, model_issue: BoolArray, **options: Any) -> tuple[np.ndarray, FloatArray, float]:

@@ -1,15 +1,12 @@
-"""p-values: where a P&L ranks in a scenario vector, and the rule that they serve."""
+"""p-values: where a P&L ranks in a scenario vector."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
-from varsleuth.vectors import Vectors
-
-MARKET_MOVE = "market_move"
-MODEL_ISSUE = "model_issue"
+from varsleuth.core.arrays import FloatArray, IntArray
+from varsleuth.core.vectors import Vectors
 
 
 def p_values(vectors: FloatArray, pnl: FloatArray) -> FloatArray:
@@ -57,15 +54,3 @@ def forward_p_values(block: Sequence[Vectors], trading_days: pd.DatetimeIndex, f
         no_days = trading_days[:0]
         frames = [pd.DataFrame({"date": no_days, "as_of": no_days}).assign(portfolio="", k=0, pv=0.0)]
     return pd.concat(frames, ignore_index=True)[["date", "portfolio", "k", "as_of", "pv"]]
-
-
-def is_model_issue(var_pnl: FloatArray, var: FloatArray) -> BoolArray:
-    """The rule for an exception (Xiong eq. 8 and 9): a model issue unless the model's own loss also exceeds VaR.
-
-    A loss equal to VaR does not exceed it. A NaN gives False, so leave out the days whose VaR P&L is unknown.
-    """
-    return np.asarray(var_pnl) >= -np.asarray(var)
-
-
-def verdict_names(model_issue: BoolArray) -> np.ndarray:
-    return np.where(model_issue, MODEL_ISSUE, MARKET_MOVE)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
-from varsleuth.vectors import DayVectors
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.vectors import DayVectors
 
 MOST_DATES = 500
 FEWEST_DATES = 10
@@ -29,7 +29,7 @@ MOST_EVIDENCE = 12
 
 
 @dataclass(frozen=True)
-class Fit:
+class VarPnlFit:
     """One value for each portfolio of the earlier vectors."""
 
     pnl: FloatArray
@@ -41,7 +41,7 @@ class Fit:
     """The variance of the day's move as a multiple of a usual day's."""
 
 
-def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime64) -> Fit:
+def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime64) -> VarPnlFit:
     """What each vector of `made` would hold for the scenario `date`, judged from the `later` vectors, oldest first.
 
     Vectors are matched by scenario date. One that lacks `date`, or too many of the shared dates, is left out. With none
@@ -52,7 +52,7 @@ def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime
     candidates, own = _candidates(made.portfolios, np.append(dates, date.astype("datetime64[D]")), later)
     held = ~np.isnan(targets)
     volatility = np.sqrt(np.nansum(targets**2, axis=1) / np.maximum(held.sum(axis=1), 1))
-    fit = Fit(np.zeros(len(targets)), volatility.copy(), volatility, np.ones(len(targets)))
+    fit = VarPnlFit(np.zeros(len(targets)), volatility.copy(), volatility, np.ones(len(targets)))
     known = ~np.isnan(candidates)
     for group in _alike(held):
         usable, shared = _usable(known, own[group], held[group[0]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varsleuth.arrays import BoolArray, FloatArray
+from varsleuth.core.arrays import BoolArray, FloatArray
 
 ROC_POINTS = 101
 CALIBRATION_BINS = 10

@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from varsleuth.classification.ranks import is_model_issue, p_values
+from varsleuth.classification.ranks import p_values
+from varsleuth.classification.rule import is_model_issue
 from varsleuth.measures import historical_var_es
 
 FACTORS = 8

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.classification.model import Parameters, nearest, solve_svm, squared_distances, vote
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 FOLDS = 10
 NEIGHBOURS = (45, 30, 20, 12, 8, 5, 3, 1)

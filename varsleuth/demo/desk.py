@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.seeds import seeded
 from varsleuth.demo.market import SEED, mean_reverting
-from varsleuth.seeds import seeded
 
 Terms = dict[str, object]
 """One row of the instruments file."""

@@ -5,7 +5,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from varsleuth.book.folder import SETTINGS_FILE
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 
 RECORD = Path(".varsleuth", "demo.json")
 """The checksums of what the demo wrote, by which it later knows its own files from the user's."""

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.demo.desk import Desk, Terms, traded_every, wandering
 from varsleuth.demo.equities import FUTURE, FUTURE_MULTIPLIER, TERMS
 from varsleuth.demo.market import INDEX, SHORT_RATE, SPREAD, VOLATILITY
-from varsleuth.valuation.black_scholes import black_scholes
+from varsleuth.valuation.options.black_scholes import black_scholes
 
 DIVIDEND_YIELD = 1.8
 """Of the index, in percent."""

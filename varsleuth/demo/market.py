@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
-from varsleuth.errors import RunFailed
-from varsleuth.seeds import seeded
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.errors import RunFailed
+from varsleuth.core.seeds import seeded
 
 SEED = 0
 FIRST_PRICE, LAST_PRICE = pd.Timestamp("2014-01-02"), pd.Timestamp("2022-12-28")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from varsleuth.demo.macro import DIVIDEND_YIELD, monthly_expiries
 from varsleuth.demo.market import INDEX, SHORT_RATE, VOLATILITY
-from varsleuth.valuation.black_scholes import premium
+from varsleuth.valuation.options.black_scholes import premium
 
 _COLUMNS = ["date", "underlying", "expiry", "strike", "type", "bid", "ask"]
 _DEVIATIONS = np.arange(-4, 2.1, 0.4)

@@ -3,19 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from weakref import proxy
 
 import pandas as pd
 import pyarrow as pa
 
 from varsleuth.book import Book
-from varsleuth.book.tree import Tree, lineage
-from varsleuth.errors import place
-from varsleuth.inputs.cache import Cache, InputFile
-from varsleuth.inputs.digests import dated_digests
-
-if TYPE_CHECKING:
-    from varsleuth.inputs.readers.instruments import Instrument
+from varsleuth.core.errors import place
+from varsleuth.core.tree import Tree, lineage
+from varsleuth.inputs.cache.digests import dated_digests
+from varsleuth.inputs.cache.store import Cache, InputFile
+from varsleuth.inputs.holdings import Holdings
+from varsleuth.valuation.instruments.instrument import Instrument
 
 
 @dataclass(eq=False)
@@ -30,7 +29,7 @@ class Inputs:
     """The SHA-256 of each file, by name."""
     prices: pd.DataFrame
     """date, factor, close, adjusted_close, split: all closed days."""
-    instruments: "dict[str, Instrument]"
+    instruments: dict[str, Instrument]
     position_index: pd.DataFrame
     opened: pd.DataFrame
     """Where each positions file first has each portfolio and instrument."""
@@ -40,6 +39,12 @@ class Inputs:
     labels: pd.DataFrame
     issues: dict[str, pd.DataFrame]
     """By kind of input."""
+
+    @cached_property
+    def holdings(self) -> Holdings:
+        """The positions, joined to their instruments and prices."""
+        # A weak reference back, so that the priced blocks are freed as soon as the inputs are.
+        return Holdings(proxy(self))
 
     @cached_property
     def first_held(self) -> pd.DataFrame:

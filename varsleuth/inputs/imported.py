@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from varsleuth.arrays import BoolArray, DateArray
-from varsleuth.book.roll_up import Grid, Issue, Vector
+from varsleuth.book.roll_up import Issue, PortfolioGrid, Vector
+from varsleuth.core.arrays import BoolArray, DateArray
 from varsleuth.inputs.catalogue import Inputs
 
 
@@ -24,12 +24,12 @@ class Imports:
     days: pd.DatetimeIndex
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.inputs.tree, self.days)
+    def grid(self) -> PortfolioGrid:
+        return PortfolioGrid(self.inputs.tree, self.days)
 
     @cached_property
-    def _eves(self) -> Grid:
-        return Grid(self.inputs.tree, self.inputs.book.calendar.shift_each(self.days, -1))
+    def _eves(self) -> PortfolioGrid:
+        return PortfolioGrid(self.inputs.tree, self.inputs.book.calendar.shift_each(self.days, -1))
 
     @cached_property
     def _index(self) -> pd.DataFrame:
@@ -67,7 +67,7 @@ class Imports:
     @cached_property
     def _left(self) -> BoolArray:
         """The second close without a vector, after one that was not all zeros."""
-        before = Grid(self.inputs.tree, self.inputs.book.calendar.shift_each(self.days, -2))
+        before = PortfolioGrid(self.inputs.tree, self.inputs.book.calendar.shift_each(self.days, -2))
         index = self.inputs.vector_index
         was_at_risk = before.has(index[index["date"].between(before.days[0], before.days[-1]) & ~index["flat"]])
         return was_at_risk & self._leaf & ~(self.had_vector | self.grid.has(self._index) | self.vector_missing)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from varsleuth.book import Book
 from varsleuth.book.settings.formats import FormatSettings, format_for
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 HEADER = "date,portfolio,label,confidence,note,as_of"
 

@@ -12,20 +12,21 @@ import pyarrow as pa
 
 from varsleuth.book import Book
 from varsleuth.book.settings.formats import FormatSettings, format_for
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs import Reading, read_labels, read_pnl, read_positions, read_prices, read_vectors
-from varsleuth.inputs.cache import Cache, InputFile, Summaries
+from varsleuth.inputs.cache.digests import row_digests
+from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
+from varsleuth.inputs.cache.summaries import as_issues, filed
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.inputs.consistency import inconsistencies
-from varsleuth.inputs.digests import row_digests
-from varsleuth.inputs.filing import as_issues, filed
-from varsleuth.inputs.holdings import signed_factors
+from varsleuth.inputs.checks.consistency import inconsistencies
 from varsleuth.inputs.labelling import label_files, label_format
 from varsleuth.inputs.market.doubts import doubt_prices
 from varsleuth.inputs.market.price_sources import combine_prices
 from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
 from varsleuth.inputs.readers.option_quotes import read_option_quotes
 from varsleuth.inputs.sheets.sheet import read_sheet
+from varsleuth.valuation.engine.contracts import proxy_of, quotes_of
+from varsleuth.valuation.market_data.conventions import Conventions
 
 READERS: dict[str, Callable[..., Reading]] = {
     "prices": read_prices,
@@ -224,3 +225,16 @@ def _standing_labels(book: Book, labels: pd.DataFrame, files: list[str]) -> pd.D
     labels = labels.assign(as_of=days[pd.Index(known, dtype="int64").to_numpy().clip(max=len(days) - 1)])
     in_order = labels.sort_values(["file", "line"], key=lambda c: c.map(files.index) if c.name == "file" else c)
     return in_order.drop_duplicates(["date", "portfolio", "confidence", "as_of"], keep="last")
+
+
+def signed_factors(inputs: Inputs) -> set[str]:
+    """The factors that some listed instrument moves by differences, and that may therefore be zero or negative."""
+    conventions = Conventions(inputs.book.settings.currency, inputs.book.settings.model, {})
+    drivers = {
+        driver
+        for instrument in inputs.instruments.values()
+        for quote in quotes_of(instrument, conventions)
+        for driver in (quote.driver, proxy_of(instrument, quote))
+    }
+    on_curves = {factor for curve in conventions.model.curves.values() for factor in curve.values()}
+    return on_curves | {driver.factor for driver in drivers if driver.moves == "difference" and driver.factor}

@@ -1,12 +1,15 @@
 """From which day to which the inputs can carry a book."""
 
 from dataclasses import dataclass
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.inputs.holdings import factors_in_use, first_as_of
+from varsleuth.inputs.checks.valuation import fault_problems, unknown_factors
+from varsleuth.valuation.engine.price_needs import NO_HISTORY
 
 
 @dataclass(frozen=True)
@@ -74,3 +77,40 @@ def last_day(inputs: Inputs) -> End:
         if source in imported and day < limit and not wound_up
     )
     return End(limit, any_data, why, left_behind)
+
+
+def factors_in_use(inputs: Inputs, day: pd.Timestamp) -> set[str]:
+    """The factors that the positions standing at that close are valued on."""
+    contracts, rows = inputs.holdings.contracts, inputs.positions(day + pd.Timedelta(days=1), day)
+    held = pd.Index(contracts.names).isin(rows.loc[rows["quantity"] != 0, "instrument"])
+    numbers = np.flatnonzero(held & (contracts.ends >= day.to_datetime64().astype("datetime64[D]")))
+    columns = (contracts.families[contracts.family[n]].column[contracts.member[n]] for n in numbers)
+    return {contracts.drivers[column].factor for own in columns for column in own}
+
+
+def first_as_of(inputs: Inputs) -> pd.Timestamp:
+    """The first trading day with positions, all of which have a full look-back."""
+    holdings, calendar, lookback = inputs.holdings, inputs.book.calendar, inputs.book.settings.risk.lookback
+    if not holdings.conventions.first_closes:
+        raise BadInput("The input files hold positions, but no prices.")
+    oldest, newest = inputs.prices["date"].min(), calendar.on_or_before(inputs.prices["date"].max())
+    opened = calendar.on_or_after(inputs.position_index["date"].min())
+    if opened > newest:
+        raise BadInput(f"The positions start on {opened:%Y-%m-%d}, but the prices end on {newest:%Y-%m-%d}.")
+    candidates = calendar.between(max(opened, calendar.shift(oldest, lookback)), newest)
+    # The first day usually serves, so it is tried alone.
+    for needs in chain(holdings.price_needs(candidates[:1]), holdings.price_needs(candidates[1:])):
+        if unknown := unknown_factors(inputs, needs, needs.faults):
+            raise BadInput(*unknown)
+        ready = ~needs.leaves_with(NO_HISTORY).any(axis=1)
+        if ready.any():
+            return needs.market.days[needs.rows[ready.argmax()]]
+    needs = next(holdings.price_needs(pd.DatetimeIndex([newest])))
+    short = needs.faults[needs.faults["fault"] == NO_HISTORY]
+    raise BadInput(
+        *unknown_factors(inputs, needs, short)
+        or fault_problems(inputs, needs, short).values()
+        or [
+            f"No day up to {newest:%Y-%m-%d} has positions and {lookback} days of moves. Add prices, or lower lookback."
+        ]
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.measures.forecast import Forecast, VectorMethod, as_vectors
 
 _ROUNDING = 1e-12

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from varsleuth.arrays import FloatArray, IntArray
-from varsleuth.book.tree import parent_of
-from varsleuth.valuation.day_model import DayModel
-from varsleuth.vectors import Vectors
+from varsleuth.core.arrays import FloatArray, IntArray
+from varsleuth.core.tree import parent_of
+from varsleuth.core.vectors import Vectors
+from varsleuth.valuation.engine.day_model import DayModel
 
 OTHERS = "(others)"
 RESIDUAL = "(residual)"

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabilities
 from varsleuth.measures.historical import tail_weights, var_positions
 

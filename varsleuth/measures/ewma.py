@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.age_weighted import age_weights
 from varsleuth.measures.forecast import Forecast, VectorMethod, as_vectors
 from varsleuth.measures.normal import Gaussian

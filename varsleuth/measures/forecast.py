@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.settings.methods import MethodSettings
+from varsleuth.core.arrays import FloatArray
+from varsleuth.measures.settings import MethodSettings
 
 Confidence = float | Sequence[float]
 

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.settings.methods import HISTORICAL, ONE_OR_MANY, MethodSettings
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.forecast import (
     CannotForecast,
     Confidence,
@@ -19,6 +18,7 @@ from varsleuth.measures.forecast import (
     as_vectors,
     tail_probabilities,
 )
+from varsleuth.measures.settings import HISTORICAL, ONE_OR_MANY, MethodSettings
 
 _CELLS_IN_CACHE = 65_536
 

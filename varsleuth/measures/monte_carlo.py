@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 from pydantic import Field
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.settings.methods import MethodSettings
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.seeds import seeded
+from varsleuth.measures.forecast_values import ForecastValues
 from varsleuth.measures.historical import historical_forecast
-from varsleuth.measures.readings import Readings
 from varsleuth.measures.revaluation import revalue
-from varsleuth.seeds import seeded
-from varsleuth.valuation.day_model import DayModel
+from varsleuth.measures.settings import MethodSettings
+from varsleuth.valuation.engine.day_model import DayModel
 
 WORST_RETURN = -0.99
 """A drawn return stops here, since a price or a volatility cannot fall below zero."""
@@ -49,17 +49,17 @@ def _normal_table(seed: int, days: int, draws: int) -> FloatArray:
     return seeded(seed, "monte_carlo").standard_normal((days, draws))
 
 
-def monte_carlo_readings(
+def monte_carlo_values(
     method: MonteCarlo,
     seed: int,
     confidence: Sequence[float],
     model: DayModel,
     portfolios: list[str],
     pnl: FloatArray,
-) -> Readings:
+) -> ForecastValues:
     """One close's forecasts for `portfolios`, by the historical rules on the simulated P&L. `pnl` is the next day's."""
     moves = simulate_moves(model.history, method.draws, seed, f"{model.as_of:%Y-%m-%d}", method.degrees)
     np.maximum(
         moves, [-np.inf if factor.moves == "difference" else WORST_RETURN for factor in model.factors], out=moves
     )
-    return Readings.of(historical_forecast(revalue(model, moves, portfolios)), confidence, pnl)
+    return ForecastValues.of(historical_forecast(revalue(model, moves, portfolios)), confidence, pnl)

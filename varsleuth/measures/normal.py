@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.forecast import Forecast, VectorMethod, as_vectors
 
 

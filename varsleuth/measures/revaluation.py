@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.tree import lineage
-from varsleuth.valuation.day_model import DayModel
-from varsleuth.valuation.noise import drop_noise
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.tree import lineage
+from varsleuth.valuation.engine.day_model import DayModel
+from varsleuth.valuation.engine.rounding import drop_noise
 
 _SCENARIOS_AT_ONCE = 2_500
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.forecast import tail_probability
 from varsleuth.measures.historical import var_positions
 

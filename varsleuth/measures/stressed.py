@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabilities
 from varsleuth.measures.historical import historical_var_es, var_positions, worst_scenarios
 

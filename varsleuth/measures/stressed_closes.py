@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.measures.revaluation import revalue
 from varsleuth.measures.stressed import YEAR, stressed_var_es
-from varsleuth.valuation.day_model import DayModel
-from varsleuth.valuation.quotes import Driver
+from varsleuth.valuation.engine.day_model import DayModel
+from varsleuth.valuation.market_data.conventions import Driver
 
 _CELLS_AT_ONCE = 500_000
 _PADDING = 1e30

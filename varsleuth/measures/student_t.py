@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import special
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.forecast import Forecast, VectorMethod, as_vectors
 from varsleuth.measures.normal import LocationScale
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
 from varsleuth.book import Book
+from varsleuth.core.arrays import FloatArray
 from varsleuth.inputs.market.doubts import DOUBT_KINDS
 from varsleuth.report.breaches import Breach
 from varsleuth.report.rows import Row, grouped, rows

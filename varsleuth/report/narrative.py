@@ -1,5 +1,6 @@
 """An exception in plain words. Each function gives sentences that rest on stored figures only, or nothing."""
 
+from varsleuth.classification.rule import is_model_issue
 from varsleuth.report.breaches import EXACT, Breach, excess, probability
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, Case
 from varsleuth.report.rows import Row
@@ -111,7 +112,7 @@ def verdict(case: Case) -> str:
 def _own_pnl(case: Case) -> str:
     own, unexplained = case.pnl["var_pnl"], case.pnl["unexplained_pnl"]
     start = f"the model's own P&L, {money(own, case.currency)},"
-    if own < -case.top["var"]:
+    if not is_model_issue(own, case.top["var"]):
         return f"{start} broke the VaR too"
     return f"{start} stayed within the VaR, which leaves {money(unexplained, case.currency)} unexplained"
 

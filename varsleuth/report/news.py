@@ -6,8 +6,8 @@ from functools import cached_property
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.book.settings.methods import HISTORICAL
-from varsleuth.book.tree import is_within
+from varsleuth.core.tree import is_within
+from varsleuth.measures.settings import HISTORICAL
 from varsleuth.report.breaches import Breach, breaches
 from varsleuth.report.rows import Row, keyed, rows
 from varsleuth.warehouse.report import restated, standing_exceptions

@@ -12,8 +12,8 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from varsleuth.book import Book
-from varsleuth.book.tree import lineage
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
+from varsleuth.core.tree import lineage
 from varsleuth.report import narrative, wording
 from varsleuth.report.announcements import zone_grounds
 from varsleuth.report.breaches import Breach, excess, probability
@@ -23,7 +23,7 @@ from varsleuth.report.evidence import read_evidence
 from varsleuth.report.news import WINDOW, News
 from varsleuth.report.profiles import read_profiles
 from varsleuth.report.selection import chosen_day, chosen_portfolio
-from varsleuth.report.standing import TREND_DAYS, Standing, read_standings
+from varsleuth.report.tree_rows import TREND_DAYS, Standing, read_standings
 from varsleuth.warehouse import open_warehouse
 
 RECENT_DAYS = 20

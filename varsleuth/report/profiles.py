@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray
 from varsleuth.backtests.wording import TITLES, reading
-from varsleuth.book.settings.methods import HISTORICAL
+from varsleuth.core.arrays import FloatArray
+from varsleuth.measures.settings import HISTORICAL
 from varsleuth.report.charts import portfolio as charts
 from varsleuth.report.charts.chart import Chart
 from varsleuth.report.news import News
 from varsleuth.report.rows import Row, grouped, keyed
-from varsleuth.report.standing import Standing, spread
+from varsleuth.report.tree_rows import Standing, spread
 from varsleuth.report.wording import iso
 from varsleuth.warehouse.report import newest, standing_backtests
 from varsleuth.warehouse.tables.backtests import DIAGNOSTICS, METHOD_RANKING, PERFORMANCE, PERIODIC_BACKTESTS

@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.errors import BadInput, did_you_mean
+from varsleuth.core.errors import BadInput, did_you_mean
 from varsleuth.report.wording import iso
 from varsleuth.warehouse.runs import last_run
 from varsleuth.warehouse.store import Warehouse

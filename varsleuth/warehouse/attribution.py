@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.warehouse.store import Warehouse
 
 ROWS_AT_ONCE = 2_000_000

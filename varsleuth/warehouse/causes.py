@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from varsleuth.book.settings.methods import HISTORICAL
+from varsleuth.measures.settings import HISTORICAL
 from varsleuth.warehouse.store import Warehouse
 
 _EXCEPTIONS = """

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varsleuth.classification.model import Model
+from varsleuth.classification.model import FittedClassifier
 from varsleuth.warehouse.store import Day, Warehouse, quoted
 from varsleuth.warehouse.table import Table
 
@@ -28,7 +28,7 @@ def read_days(
         warehouse.connection.unregister("wanted_days")
 
 
-def model_columns(model: Model) -> dict[str, Any]:
+def model_columns(model: FittedClassifier) -> dict[str, Any]:
     """The columns of `models` that hold the model itself."""
     return {
         "classifier": model.classifier,
@@ -40,7 +40,9 @@ def model_columns(model: Model) -> dict[str, Any]:
     }
 
 
-def to_model(row: Any) -> Model:
+def to_model(row: Any) -> FittedClassifier:
     """The model in a row of `models`."""
     weights, points = np.asarray(row.weights, float), np.asarray(row.points, float)
-    return Model(row.classifier, weights, row.intercept, points, json.loads(row.parameters), tuple(row.calibration))
+    return FittedClassifier(
+        row.classifier, weights, row.intercept, points, json.loads(row.parameters), tuple(row.calibration)
+    )

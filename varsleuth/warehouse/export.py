@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from varsleuth.errors import BadInput, did_you_mean
+from varsleuth.core.errors import BadInput, did_you_mean
 from varsleuth.warehouse.schema import ALL_TABLES
 from varsleuth.warehouse.store import Warehouse, quoted
 

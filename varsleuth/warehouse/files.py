@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import duckdb
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.warehouse import schema
 from varsleuth.warehouse.store import Warehouse
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from varsleuth.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.warehouse.store import Warehouse
 
 _DAY = "({} - DATE '1970-01-01')::INTEGER AS day"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.warehouse import tables
 from varsleuth.warehouse.table import Column, Table
 from varsleuth.warehouse.tables import record

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from varsleuth.arrays import DateArray, IntArray
-from varsleuth.vectors import Vectors
+from varsleuth.core.arrays import DateArray, IntArray
+from varsleuth.core.vectors import Vectors
 from varsleuth.warehouse.store import Day, Warehouse, conditions, to_frame
 from varsleuth.warehouse.tables.book import SCENARIO_VECTORS
 

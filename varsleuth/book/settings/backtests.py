@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from varsleuth.book.settings.section import Section
-from varsleuth.errors import did_you_mean
+from varsleuth.core.errors import did_you_mean
+from varsleuth.core.section import Section
 
 
 class BacktestSettings(Section):

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from varsleuth.book.calendar import Period
-from varsleuth.book.settings.section import Section
+from varsleuth.core.calendar import Period
+from varsleuth.core.section import Section
 
 
 class ClassifierSettings(Section):

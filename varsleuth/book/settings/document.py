@@ -2,54 +2,27 @@
 
 import re
 from datetime import date
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
 from varsleuth.book.settings.attribution import AttributionSettings
 from varsleuth.book.settings.backtests import BacktestSettings
 from varsleuth.book.settings.classifier import ClassifierSettings
-from varsleuth.book.settings.cluster import ClusterSettings
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.book.settings.inputs import LabelSettings, PositionSettings, PriceSettings, VectorSettings
+from varsleuth.book.settings.labels import LabelSettings
 from varsleuth.book.settings.methods import Methods
-from varsleuth.book.settings.model import ModelSettings
 from varsleuth.book.settings.options import OptionsSettings
+from varsleuth.book.settings.positions import PositionSettings
+from varsleuth.book.settings.prices import PriceSettings
 from varsleuth.book.settings.report import ReportSettings
+from varsleuth.book.settings.risk import RiskSettings
 from varsleuth.book.settings.schedule import ScheduleSettings
-from varsleuth.book.settings.section import Section
-from varsleuth.book.settings.stress import StressSettings
-
-MAX_LOOKBACK = 5_000
-
-
-class RiskSettings(Section):
-    lookback: int = Field(250, ge=2, le=MAX_LOOKBACK)
-    confidence: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field((0.95, 0.975, 0.99), min_length=1)
-    forward_days: int = Field(5, ge=1, le=60)
-
-    @field_validator("confidence", mode="before")
-    @classmethod
-    def _one_or_many(cls, levels: object) -> object:
-        return [levels] if isinstance(levels, int | float) else levels
-
-    @field_validator("confidence")
-    @classmethod
-    def _ascending(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(sorted(set(levels)))
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_fits(cls, values: object) -> object:
-        if isinstance(values, dict) and values.get("lookback") in (2, 3, 4):
-            return {"forward_days": values["lookback"], **values}
-        return values
-
-    @model_validator(mode="after")
-    def _forward_days_fit(self) -> Self:
-        if self.forward_days > self.lookback:
-            raise ValueError(f"forward_days ({self.forward_days}) must not exceed lookback ({self.lookback})")
-        return self
+from varsleuth.book.settings.vectors import VectorSettings
+from varsleuth.core.section import Section
+from varsleuth.parallel.settings import ClusterSettings
+from varsleuth.valuation.settings.model import ModelSettings
+from varsleuth.valuation.settings.stress import StressSettings
 
 
 class Settings(Section):

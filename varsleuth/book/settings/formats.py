@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from varsleuth.book.settings.section import Section
+from varsleuth.core.section import Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 

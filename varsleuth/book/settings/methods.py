@@ -1,36 +1,14 @@
 """The `[methods]` section. Each kind's own keys are declared beside its formula, in `varsleuth.measures`."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
-from varsleuth.book.settings.section import Section
-from varsleuth.errors import did_you_mean
-
-HISTORICAL = "historical"
-"""The method that is always computed, and whose VaR defines an exception."""
-
-ONE_OR_MANY = BeforeValidator(lambda value: [value] if isinstance(value, str | float) else value)
-
-
-class MethodSettings(Section):
-    """What all VaR methods share."""
-
-    kind: str
-    portfolios: Annotated[tuple[str, ...] | None, ONE_OR_MANY] = Field(None, min_length=1)
-    """Whole paths, in which `*` stands for any text. By default, every portfolio."""
-
-    def chosen(self, portfolios: Iterable[str]) -> list[str]:
-        """Those of `portfolios` that the method is to cover."""
-        entries = self.portfolios or ("*",)
-        return [portfolio for portfolio in portfolios if any(matches(entry, portfolio) for entry in entries)]
-
-
-def matches(entry: str, portfolio: str) -> bool:
-    # Not fnmatch: brackets and question marks are ordinary characters in a portfolio's name.
-    return re.fullmatch(".*".join(map(re.escape, entry.split("*"))), portfolio, re.DOTALL) is not None
+from varsleuth.core.errors import did_you_mean
+from varsleuth.measures.historical import OfficialMethod
+from varsleuth.measures.kinds import KINDS
+from varsleuth.measures.settings import HISTORICAL, MethodSettings
 
 
 class _OfficialKeys(dict[str, Any]):
@@ -38,10 +16,6 @@ class _OfficialKeys(dict[str, Any]):
 
 
 def _of_its_kind(method: Any) -> Any:
-    # These modules import this one.
-    from varsleuth.measures.historical import OfficialMethod
-    from varsleuth.measures.kinds import KINDS
-
     if isinstance(method, _OfficialKeys):
         return OfficialMethod.model_validate(method)
     if not isinstance(method, Mapping):

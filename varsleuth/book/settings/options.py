@@ -1,6 +1,6 @@
 """The `[options]` section."""
 
-from varsleuth.book.settings.section import Section
+from varsleuth.core.section import Section
 
 
 class OptionsSettings(Section):

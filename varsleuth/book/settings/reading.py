@@ -9,8 +9,8 @@ from charset_normalizer import from_bytes
 from pydantic import ValidationError
 
 from varsleuth.book.settings.document import Settings
-from varsleuth.book.settings.section import UnknownKey
-from varsleuth.errors import BadInput, place
+from varsleuth.core.errors import BadInput, place
+from varsleuth.core.section import UnknownKey
 
 
 def read_settings(path: Path) -> Settings:

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from varsleuth.book.settings.section import Section
+from varsleuth.core.section import Section
 
 
 class ReportSettings(Section):

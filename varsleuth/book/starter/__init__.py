@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from varsleuth.book.calendar import trading_calendar
 from varsleuth.book.folder import SETTINGS_FILE
-from varsleuth.errors import BadInput
+from varsleuth.core.calendar import trading_calendar
+from varsleuth.core.errors import BadInput
 
 DAYS = 380
 POSITIONS = """date,portfolio,instrument,quantity

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.inputs.market.moves import Moves, log_ratio
 
 DOUBT_KINDS = ("unit_flip", "split", "spike", "zero", "frozen", "gap", "conflicting_duplicate", "mixed_basis")

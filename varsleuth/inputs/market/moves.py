@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import BoolArray, DateArray, FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
 
 WINDOW = 20
 _USUAL_WITHOUT_HISTORY = 0.03

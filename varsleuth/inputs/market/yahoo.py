@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from varsleuth.errors import BadInput, RunFailed
+from varsleuth.core.errors import BadInput, RunFailed
 from varsleuth.inputs.market.price_sources import combine_prices
 from varsleuth.inputs.market.yahoo_client import WAITS, Unavailable, download
 from varsleuth.inputs.market.yahoo_store import History, continues, joined, load, path_of, save

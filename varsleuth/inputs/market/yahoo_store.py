@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from varsleuth.errors import RunFailed
+from varsleuth.core.errors import RunFailed
 
 # Yahoo's prices are float32 products of many dividend factors, rounded to six decimals.
 _NOISE = 2e-6

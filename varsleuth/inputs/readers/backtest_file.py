@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.errors import place
+from varsleuth.core.errors import place
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.reading import Source
-from varsleuth.inputs.sheets.sheet import Column, read_sheet
+from varsleuth.inputs.sheets.sheet import SheetColumn, read_sheet
 
 Sign = Literal["positive", "negative"]
 
@@ -83,19 +83,19 @@ def read_backtest_file(
     return BacktestFile(frame, signs["var"], notes)
 
 
-def _columns(confidence: float) -> list[Column]:
+def _columns(confidence: float) -> list[SheetColumn]:
     """A header that names a level, such as `VaR 99%`, is taken only at that level."""
     var, es = ((*_at_level(measure, confidence), *names) for measure, names in _RISK.items())
     # A VaR at another level is found last, so that the refusal can name its level.
     var += tuple(header for level in _other_levels(confidence) for header in _at_level("var", level))
     return [
-        Column("date", "date"),
-        Column("pnl", "fraction", blank=True, aliases=_PNL),
-        Column("var", "fraction", blank=True, aliases=var),
-        Column("es", "fraction", required=False, aliases=es),
-        Column("pv", "fraction", required=False, aliases=("p value", "pit")),
-        Column("actual_pnl", "fraction", required=False),
-        Column("var_pnl", "fraction", required=False),
+        SheetColumn("date", "date"),
+        SheetColumn("pnl", "fraction", blank=True, aliases=_PNL),
+        SheetColumn("var", "fraction", blank=True, aliases=var),
+        SheetColumn("es", "fraction", required=False, aliases=es),
+        SheetColumn("pv", "fraction", required=False, aliases=("p value", "pit")),
+        SheetColumn("actual_pnl", "fraction", required=False),
+        SheetColumn("var_pnl", "fraction", required=False),
     ]
 
 

@@ -11,36 +11,36 @@ from typing import Any
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.errors import BadInput, did_you_mean, place
-from varsleuth.inputs.sheets.sheet import Column, Sheet, read_sheet
-from varsleuth.valuation.instrument import Instrument
-from varsleuth.valuation.kinds import KINDS
-from varsleuth.valuation.kinds.future import Future
-from varsleuth.valuation.quotes import HUNDREDTHS
+from varsleuth.core.errors import BadInput, did_you_mean, place
+from varsleuth.inputs.sheets.sheet import Sheet, SheetColumn, read_sheet
+from varsleuth.valuation.instruments.future import Future
+from varsleuth.valuation.instruments.instrument import Instrument
+from varsleuth.valuation.instruments.kinds import KINDS
+from varsleuth.valuation.market_data.conventions import HUNDREDTHS
 
 # Percentages are read as text, to tell `2` from `2%` and a number from a factor's name.
 COLUMNS = (
-    Column("instrument", "text"),
-    Column("type", "text", False, aliases=("kind", "instrument type")),
-    Column("currency", "text", False, aliases=("ccy",)),
-    Column("factor", "text", False, aliases=("price factor",), never=("isin", "cusip", "sedol", "wkn")),
-    Column("multiplier", "number", False, aliases=("contract size", "contract multiplier", "point value", "mult")),
-    Column("proxy", "text", False, aliases=("proxy factor", "proxy index", "proxy ticker")),
-    Column("beta", "text", False, aliases=("proxy beta",)),
-    Column("moves", "text", False),
-    Column("underlying", "text", False, aliases=("underlier",)),
-    Column("option_type", "text", False, aliases=("call put", "put call", "right")),
-    Column("strike", "number", False, aliases=("strike price",)),
-    Column("expiry", "date", False, aliases=("expiration", "expiry date", "expiration date")),
-    Column("volatility", "text", False, aliases=("vol", "volatility factor", "vol factor")),
-    Column("rate", "text", False, aliases=("rate factor", "interest rate", "risk free rate")),
-    Column("dividend_yield", "text", False, aliases=("div yield",)),
-    Column("coupon", "text", False, aliases=("coupon rate",)),
-    Column("maturity", "date", False, aliases=("maturity date",)),
-    Column("frequency", "text", False, aliases=("coupon frequency",)),
-    Column("face", "number", False, aliases=("face value", "par", "notional")),
-    Column("curve", "text", False),
-    Column("spread", "text", False),
+    SheetColumn("instrument", "text"),
+    SheetColumn("type", "text", False, aliases=("kind", "instrument type")),
+    SheetColumn("currency", "text", False, aliases=("ccy",)),
+    SheetColumn("factor", "text", False, aliases=("price factor",), never=("isin", "cusip", "sedol", "wkn")),
+    SheetColumn("multiplier", "number", False, aliases=("contract size", "contract multiplier", "point value", "mult")),
+    SheetColumn("proxy", "text", False, aliases=("proxy factor", "proxy index", "proxy ticker")),
+    SheetColumn("beta", "text", False, aliases=("proxy beta",)),
+    SheetColumn("moves", "text", False),
+    SheetColumn("underlying", "text", False, aliases=("underlier",)),
+    SheetColumn("option_type", "text", False, aliases=("call put", "put call", "right")),
+    SheetColumn("strike", "number", False, aliases=("strike price",)),
+    SheetColumn("expiry", "date", False, aliases=("expiration", "expiry date", "expiration date")),
+    SheetColumn("volatility", "text", False, aliases=("vol", "volatility factor", "vol factor")),
+    SheetColumn("rate", "text", False, aliases=("rate factor", "interest rate", "risk free rate")),
+    SheetColumn("dividend_yield", "text", False, aliases=("div yield",)),
+    SheetColumn("coupon", "text", False, aliases=("coupon rate",)),
+    SheetColumn("maturity", "date", False, aliases=("maturity date",)),
+    SheetColumn("frequency", "text", False, aliases=("coupon frequency",)),
+    SheetColumn("face", "number", False, aliases=("face value", "par", "notional")),
+    SheetColumn("curve", "text", False),
+    SheetColumn("spread", "text", False),
 )
 _STAND_INS = {"factor": "underlying", "underlying": "factor", "curve": "factor", "expiry": "maturity"} | {
     "maturity": "expiry"

@@ -8,7 +8,7 @@ import pandas as pd
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.keys import check_names
-from varsleuth.inputs.sheets.layout import Column
+from varsleuth.inputs.sheets.layout import SheetColumn
 from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import read_sheet
 from varsleuth.inputs.sheets.table import recoded
@@ -16,17 +16,17 @@ from varsleuth.inputs.sheets.table import recoded
 KEY = ["date", "underlying", "expiry", "strike", "type"]
 
 _COLUMNS = (
-    Column("date", "date", aliases=("quote date",)),
-    Column("underlying", "text", aliases=("underlying symbol", "root", "ticker", "symbol")),
-    Column("expiry", "date", aliases=("expiration", "expiration date", "expiry date", "maturity")),
-    Column("strike", "number", aliases=("strike price", "exercise price")),
-    Column("type", "text", aliases=("option type", "call put", "put call", "right", "cp flag")),
-    Column("price", "number", required=False, aliases=("mid", "premium", "settlement", "settle")),
-    Column("bid", "number", required=False, aliases=("best bid", "bid price")),
-    Column("ask", "number", required=False, aliases=("offer", "best offer", "ask price")),
-    Column("spot", "number", required=False, aliases=("underlying price",)),
-    Column("rate", "number", required=False),
-    Column("dividend_yield", "number", required=False),
+    SheetColumn("date", "date", aliases=("quote date",)),
+    SheetColumn("underlying", "text", aliases=("underlying symbol", "root", "ticker", "symbol")),
+    SheetColumn("expiry", "date", aliases=("expiration", "expiration date", "expiry date", "maturity")),
+    SheetColumn("strike", "number", aliases=("strike price", "exercise price")),
+    SheetColumn("type", "text", aliases=("option type", "call put", "put call", "right", "cp flag")),
+    SheetColumn("price", "number", required=False, aliases=("mid", "premium", "settlement", "settle")),
+    SheetColumn("bid", "number", required=False, aliases=("best bid", "bid price")),
+    SheetColumn("ask", "number", required=False, aliases=("offer", "best offer", "ask price")),
+    SheetColumn("spot", "number", required=False, aliases=("underlying price",)),
+    SheetColumn("rate", "number", required=False),
+    SheetColumn("dividend_yield", "number", required=False),
 )
 _TYPES = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
 

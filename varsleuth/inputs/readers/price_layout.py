@@ -4,18 +4,18 @@ import re
 from dataclasses import dataclass, field
 
 from varsleuth.inputs.sheets.dates import is_date, written_date
-from varsleuth.inputs.sheets.grid import Grid, Row
+from varsleuth.inputs.sheets.grid import CellGrid, Row
 from varsleuth.inputs.sheets.headers import folded, is_known, names
-from varsleuth.inputs.sheets.layout import Column, check_header, match_columns
+from varsleuth.inputs.sheets.layout import SheetColumn, check_header, match_columns
 from varsleuth.inputs.sheets.numbers import is_unit
 from varsleuth.inputs.sheets.reading import Source, quoted
 
-DATE = Column("date", "date")
+DATE = SheetColumn("date", "date")
 FIELDS = ("close", "adjusted_close", "split", "high", "low")
 _COLUMNS = (
     DATE,
-    Column("factor", "text", required=False),
-    *(Column(name, "number", required=False) for name in (*FIELDS, "open", "volume")),
+    SheetColumn("factor", "text", required=False),
+    *(SheetColumn(name, "number", required=False) for name in (*FIELDS, "open", "volume")),
 )
 _QUOTE_FIELDS = (*FIELDS, "open", "volume")
 _ALSO_FACTORS = {"value", "rate", "level", "mid", "nav", "last", "slot", "wert", "valor", "cena"}
@@ -43,7 +43,7 @@ class PriceLayout:
     unused: list[int] = field(default_factory=list)
 
 
-def first_dated_row(source: Source, grid: Grid) -> tuple[int, int] | None:
+def first_dated_row(source: Source, grid: CellGrid) -> tuple[int, int] | None:
     """Which row of the head is the first under the header, and the position of its dates."""
     head = grid.head
     best: tuple[tuple[bool, int], int, int] | None = None
@@ -78,7 +78,7 @@ def _end_of_header(head: list[Row], at: int, date: int) -> int:
     return at + 1
 
 
-def price_layout(source: Source, grid: Grid) -> PriceLayout:
+def price_layout(source: Source, grid: CellGrid) -> PriceLayout:
     start = first_dated_row(source, grid)
     if start is None:
         header = max(grid.head[:10], key=lambda row: sum(map(is_known, row.cells[:200])))
@@ -201,7 +201,7 @@ def _wide(source: Source, above: list[Row], date: int, sample: Row) -> PriceLayo
     found = match_columns(source, header.cells, _COLUMNS)
     long = "factor" in found and found["factor"] != date and _is_word(sample.at(found["factor"]))
     if long or "close" in source.formats.columns or len(found.keys() & {"open", "high", "low", "volume"}) >= 3:
-        check_header(source, header, [Column("close", "number")], {})
+        check_header(source, header, [SheetColumn("close", "number")], {})
     series = []
     first_date = date
     for position, cell in enumerate(header.cells):

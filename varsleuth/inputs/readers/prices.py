@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from varsleuth.arrays import DateArray
 from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.core.arrays import DateArray
 from varsleuth.inputs.market.price_sources import PRICE_COLUMNS, one_price_a_day
 from varsleuth.inputs.readers.price_layout import PriceLayout, Series, first_dated_row, price_layout
 from varsleuth.inputs.sheets.grid import Cells
@@ -18,7 +18,7 @@ from varsleuth.inputs.sheets.layout import Kind, choose_grid, data_rows, skip_ti
 from varsleuth.inputs.sheets.numbers import MISSING, holds_numbers, matching, parse_numbers
 from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import check_unnamed, note_unused
-from varsleuth.inputs.sheets.table import Table, recoded
+from varsleuth.inputs.sheets.table import SheetTable, recoded
 
 MISSING_REPORTED = 10
 """For how many days in a row an empty cell of a wide file is an issue. After that the series has paused or ended."""
@@ -46,7 +46,7 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
     if max(used) >= len(body.columns):
         raise source.stop("the header is wider than the rows under it.", layout.header.line)
     body = data_rows(source, body, layout.header, kinds)
-    table = Table(source, layout.header, body, grid.delimiter, dates)
+    table = SheetTable(source, layout.header, body, grid.delimiter, dates)
     check_unnamed(table, used)
     note_unused(source, layout.header, layout.unused)
 
@@ -69,7 +69,7 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
     return source.reading(frame[[*PRICE_COLUMNS, "line"]])
 
 
-def _numeric_series(table: Table, layout: PriceLayout, days: dict[int, DateArray]) -> list[Series]:
+def _numeric_series(table: SheetTable, layout: PriceLayout, days: dict[int, DateArray]) -> list[Series]:
     """The columns of a wide file without those that hold only words, such as the weekday."""
     source = table.source
     wordy = [series for series in layout.series if _only_words(table.body.columns[series.positions["close"]])]
@@ -100,7 +100,7 @@ def _renamed(source: Source, every_series: list[Series], factor: str) -> list[Se
     return [replace(every_series[0], factor=factor)]
 
 
-def _stacked(table: Table, every_series: list[Series], days: dict[int, DateArray]) -> pd.DataFrame:
+def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, DateArray]) -> pd.DataFrame:
     """All series under one another, with a row for each cell whether it holds a price or not."""
     rows = len(table.body)
     nothing = np.full(rows, np.nan)
@@ -128,7 +128,7 @@ def _stacked(table: Table, every_series: list[Series], days: dict[int, DateArray
     return frame[frame["date"].notna()] if len(days) > 1 else frame
 
 
-def _check_range(table: Table, series: Series, close: np.ndarray) -> None:
+def _check_range(table: SheetTable, series: Series, close: np.ndarray) -> None:
     """Lows above highs show that the header does not fit the columns, so `close` may be something else."""
     if not {"high", "low"} <= series.positions.keys():
         return

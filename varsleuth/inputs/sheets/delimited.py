@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.sheets import limits
-from varsleuth.inputs.sheets.grid import SPACES, Body, Cells, Grid, Row, trimmed
+from varsleuth.inputs.sheets.grid import SPACES, Body, CellGrid, Cells, Row, trimmed
 from varsleuth.inputs.sheets.headers import is_known
 from varsleuth.inputs.sheets.reading import Source
 
@@ -25,7 +25,7 @@ _BATCH_ROWS = 50_000
 _MAX_LINE_BYTES = 4_000_000
 
 
-def delimited_grid(source: Source, content: bytes) -> Grid:
+def delimited_grid(source: Source, content: bytes) -> CellGrid:
     """The cells of UTF-8 text whose lines end in a line feed."""
     lines = content.count(b"\n") + (not content.endswith(b"\n"))
     limits.refuse_above(source.name, lines, limits.MAX_ROWS, "rows")
@@ -48,7 +48,7 @@ def delimited_grid(source: Source, content: bytes) -> Grid:
         unended = None if content.endswith(b"\n") else lines
         return _irregular(_records(source, stream, delimiter, last_line), width, named, unended)
 
-    return Grid([row for row, _ in head], body, delimiter)
+    return CellGrid([row for row, _ in head], body, delimiter)
 
 
 def _sniffed(source: Source, content: bytes) -> str:

@@ -9,11 +9,11 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.sheets import limits
 from varsleuth.inputs.sheets.delimited import delimited_grid
 from varsleuth.inputs.sheets.encoding import as_utf8
-from varsleuth.inputs.sheets.grid import Grid
+from varsleuth.inputs.sheets.grid import CellGrid
 from varsleuth.inputs.sheets.parquet import parquet_grid
 from varsleuth.inputs.sheets.reading import Source
 from varsleuth.inputs.sheets.workbook import workbook_grids
@@ -38,7 +38,7 @@ _OTHER_FORMATS = {
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-def open_grids(source: Source) -> list[Grid]:
+def open_grids(source: Source) -> list[CellGrid]:
     """The file's cells: one grid, or one for each visible sheet of a workbook."""
     content = _content(source)
     try:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from varsleuth.arrays import BoolArray, IntArray
+from varsleuth.core.arrays import BoolArray, IntArray
 
 SPACES = " \t\r\n\x0b\x0c\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff\x1a"
 
@@ -97,7 +97,7 @@ class Body:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     head: list[Row]
     """The first rows that are not empty."""
     body: Callable[[int], Body]

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from varsleuth.arrays import BoolArray
+from varsleuth.core.arrays import BoolArray
 from varsleuth.inputs.sheets.dates import is_date, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import SPACES, Row
 from varsleuth.inputs.sheets.headers import folded, names

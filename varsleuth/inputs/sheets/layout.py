@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from varsleuth.arrays import BoolArray, IntArray
-from varsleuth.errors import did_you_mean
+from varsleuth.core.arrays import BoolArray, IntArray
+from varsleuth.core.errors import did_you_mean
 from varsleuth.inputs.sheets.dates import is_date, written_date
 from varsleuth.inputs.sheets.files import open_grids
-from varsleuth.inputs.sheets.grid import Body, Cells, Grid, Row
+from varsleuth.inputs.sheets.grid import Body, CellGrid, Cells, Row
 from varsleuth.inputs.sheets.headers import folded, is_known, rank
 from varsleuth.inputs.sheets.numbers import holds_numbers
 from varsleuth.inputs.sheets.reading import Source, quoted
@@ -27,7 +27,7 @@ _BROKEN_DATE = re.compile(r"\d[\w./-]*( [\d:+]*)?")
 
 
 @dataclass(frozen=True)
-class Column:
+class SheetColumn:
     """One column that a reader asks for."""
 
     name: str
@@ -43,7 +43,7 @@ class Column:
     """Headers that `headers.py` knows for this name, but that mean something else in this kind of file."""
 
 
-def choose_grid(source: Source, fit: Callable[[Grid], int]) -> Grid:
+def choose_grid(source: Source, fit: Callable[[CellGrid], int]) -> CellGrid:
     """The file's one grid, or the sheet that fits best."""
     grids = [grid for grid in open_grids(source) if grid.head]
     if not grids:
@@ -58,7 +58,7 @@ def choose_grid(source: Source, fit: Callable[[Grid], int]) -> Grid:
     return best[0]
 
 
-def match_columns(source: Source, headers: Sequence[str], columns: Sequence[Column]) -> dict[str, int]:
+def match_columns(source: Source, headers: Sequence[str], columns: Sequence[SheetColumn]) -> dict[str, int]:
     """The position of each column that the headers name. A header serves one column; the surest name wins."""
     candidates = []
     # Rows of data are tried as headers too, and most of their cells are numbers.
@@ -80,18 +80,18 @@ def match_columns(source: Source, headers: Sequence[str], columns: Sequence[Colu
     return found
 
 
-def _has_digits(column: Column) -> bool:
+def _has_digits(column: SheetColumn) -> bool:
     return any(name[-1].isdigit() for name in (column.name, *column.aliases))
 
 
-def find_header(source: Source, grid: Grid, columns: Sequence[Column]) -> tuple[int, int]:
+def find_header(source: Source, grid: CellGrid, columns: Sequence[SheetColumn]) -> tuple[int, int]:
     """Which row of the head names the most columns (the first, in a tie), and how many it names."""
     candidates = grid.head[: grid.header_rows]
     counts = [len(match_columns(source, row.cells[:200], columns)) for row in candidates]
     return counts.index(max(counts)), max(counts)
 
 
-def check_header(source: Source, header: Row, columns: Sequence[Column], found: Mapping[str, int]) -> None:
+def check_header(source: Source, header: Row, columns: Sequence[SheetColumn], found: Mapping[str, int]) -> None:
     """Refuse a header that lacks a required column, or has one twice."""
     known = [column.name for column in columns]
     spare = [cell for position, cell in enumerate(header.cells) if cell and position not in found.values()]

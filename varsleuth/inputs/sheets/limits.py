@@ -1,6 +1,6 @@
 """How large an input may be."""
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 
 MAX_BYTES = 4_000_000_000
 """Of one file, after decompression."""

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from varsleuth.arrays import BoolArray, FloatArray
+from varsleuth.core.arrays import BoolArray, FloatArray
 from varsleuth.inputs.sheets.grid import Cells
 
 MISSING = r"(?i)^(|null|none|nan|nat|na|n/a|n\.a\.?|nd|n/d|k\.a\.?|<na>|\\n|\.{1,2}|[-–—]{1,3}|#n/a.*|#na|#nv)$"

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from varsleuth.errors import BadInput
+from varsleuth.core.errors import BadInput
 from varsleuth.inputs.sheets import limits
-from varsleuth.inputs.sheets.grid import Body, Cells, Grid, Row, trimmed
+from varsleuth.inputs.sheets.grid import Body, CellGrid, Cells, Row, trimmed
 from varsleuth.inputs.sheets.reading import Source, quoted
 
 # How pandas names the columns of a frame with two header rows, such as yfinance's.
@@ -16,7 +16,7 @@ _PAIR = re.compile(r"\('(.*)', '(.*)'\)")
 _SAMPLE_ROWS = 5
 
 
-def parquet_grid(source: Source, content: bytes) -> Grid:
+def parquet_grid(source: Source, content: bytes) -> CellGrid:
     try:
         table = _table(source, content)
         columns = [_cells(column) for column in table.columns]
@@ -28,7 +28,7 @@ def parquet_grid(source: Source, content: bytes) -> Grid:
     except (pa.ArrowException, OSError, ValueError) as error:
         reason = quoted(error, 120)
         raise source.stop(f"the Parquet file is damaged or incomplete ({reason}). Write or copy it again.") from None
-    return Grid(head, lambda _: body, header_rows=len(header))
+    return CellGrid(head, lambda _: body, header_rows=len(header))
 
 
 def _table(source: Source, content: bytes) -> pa.Table:

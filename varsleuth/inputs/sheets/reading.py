@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.errors import BadInput, place
+from varsleuth.core.errors import BadInput, place
 
 PROBLEMS_LISTED = 20
 """Of one kind in one column. A file that is wrong throughout needs no more."""

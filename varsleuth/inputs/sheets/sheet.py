@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.errors import did_you_mean
-from varsleuth.inputs.sheets.grid import Grid, Row
+from varsleuth.core.errors import did_you_mean
+from varsleuth.inputs.sheets.grid import CellGrid, Row
 from varsleuth.inputs.sheets.layout import (
-    Column,
     Kind,
+    SheetColumn,
     check_header,
     choose_grid,
     data_rows,
@@ -22,9 +22,9 @@ from varsleuth.inputs.sheets.layout import (
 )
 from varsleuth.inputs.sheets.numbers import holds_numbers
 from varsleuth.inputs.sheets.reading import Source, issue_frame, quoted
-from varsleuth.inputs.sheets.table import Table
+from varsleuth.inputs.sheets.table import SheetTable
 
-__all__ = ["Column", "Sheet", "read_sheet"]
+__all__ = ["Sheet", "SheetColumn", "read_sheet"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Sheet:
 
 
 def read_sheet(
-    path: str | Path, columns: Sequence[Column], formats: FormatSettings | None = None, name: str | None = None
+    path: str | Path, columns: Sequence[SheetColumn], formats: FormatSettings | None = None, name: str | None = None
 ) -> Sheet:
     """Read `columns` from a file. Raises `BadInput` with every missing column and unreadable cell."""
     source = Source.of(path, formats, name)
@@ -58,7 +58,7 @@ def read_sheet(
     return Sheet(source.name, frame, issue_frame(source.issues), headers, unused)
 
 
-def locate(source: Source, columns: Sequence[Column]) -> tuple[Grid, int]:
+def locate(source: Source, columns: Sequence[SheetColumn]) -> tuple[CellGrid, int]:
     """The grid that holds the table, and which row of its head is the header."""
     # A sheet with more optional columns is no better a fit than one with fewer: the choice is the user's.
     enough = max(sum(column.required for column in columns), min(2, len(columns) - 1))
@@ -68,12 +68,12 @@ def locate(source: Source, columns: Sequence[Column]) -> tuple[Grid, int]:
 
 def open_table(
     source: Source,
-    grid: Grid,
+    grid: CellGrid,
     at: int,
-    columns: Sequence[Column],
+    columns: Sequence[SheetColumn],
     found: Mapping[str, int],
     numbers: Collection[int] = (),
-) -> Table:
+) -> SheetTable:
     """The rows under the header at `at`. `numbers` are the positions of further columns that the caller will read."""
     header = grid.head[at]
     check_header(source, header, columns, found)
@@ -82,7 +82,7 @@ def open_table(
     kinds |= {found[c.name]: c.kind for c in columns if c.name in found and (c.required or c.blank is False)}
     body = data_rows(source, grid.body(at), header, kinds)
     dates = [found[column.name] for column in columns if column.kind == "date" and column.name in found]
-    table = Table(source, header, body, grid.delimiter, dates)
+    table = SheetTable(source, header, body, grid.delimiter, dates)
     used = {*found.values(), *numbers}
     check_unnamed(table, used)
     absent = [column.name for column in columns if column.name not in found]
@@ -90,7 +90,7 @@ def open_table(
     return table
 
 
-def check_unnamed(table: Table, used: Collection[int]) -> None:
+def check_unnamed(table: SheetTable, used: Collection[int]) -> None:
     """Cells to the right of the last header are usually the rest of a number that an unquoted comma has split."""
     last = max([*used, *(position for position, cell in enumerate(table.header.cells) if cell)])
     for cells in table.body.columns[last + 1 :]:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from varsleuth.arrays import BoolArray, DateArray, FloatArray
 from varsleuth.book.settings.formats import DateOrder
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
 from varsleuth.inputs.sheets.dates import Written, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import Body, Cells, Row
-from varsleuth.inputs.sheets.layout import Column
+from varsleuth.inputs.sheets.layout import SheetColumn
 from varsleuth.inputs.sheets.numbers import MISSING, decimal_votes, holds_numbers, matching, parse_numbers
 from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
 
@@ -24,7 +24,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(eq=False)
-class Table:
+class SheetTable:
     source: Source
     header: Row
     body: Body
@@ -33,12 +33,12 @@ class Table:
     """The columns of dates, one of which may show the order of day and month for the others."""
     header_dates: Sequence[str] = ()
 
-    def typed(self, columns: Sequence[Column], found: Mapping[str, int]) -> pd.DataFrame:
+    def typed(self, columns: Sequence[SheetColumn], found: Mapping[str, int]) -> pd.DataFrame:
         """The columns, each all missing if the file lacks it, and `line`."""
         frame = {column.name: self._column(column, found.get(column.name)) for column in columns}
         return pd.DataFrame({**frame, "line": self.body.lines}, copy=False)
 
-    def _column(self, column: Column, position: int | None) -> pd.Categorical | FloatArray | DateArray:
+    def _column(self, column: SheetColumn, position: int | None) -> pd.Categorical | FloatArray | DateArray:
         rows = len(self.body)
         blank = not column.required if column.blank is None else column.blank
         if column.kind == "text":

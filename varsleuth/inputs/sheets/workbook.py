@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from varsleuth.errors import BadInput, did_you_mean
+from varsleuth.core.errors import BadInput, did_you_mean
 from varsleuth.inputs.sheets import limits
-from varsleuth.inputs.sheets.grid import Body, Cells, Grid, trimmed
+from varsleuth.inputs.sheets.grid import Body, CellGrid, Cells, trimmed
 from varsleuth.inputs.sheets.reading import Source, quoted
 
 _CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _PIECE_BYTES = 1 << 22
 
 
-def workbook_grids(source: Source, content: bytes) -> list[Grid]:
+def workbook_grids(source: Source, content: bytes) -> list[CellGrid]:
     """The sheet that the settings name, or else every visible one."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -66,7 +66,7 @@ def _extent(stream: Any, is_sheet: bool) -> int:
     return rows * sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(last_column[:8][::-1]))
 
 
-def _grid(name: str, rows: list[list[Any]]) -> Grid:
+def _grid(name: str, rows: list[list[Any]]) -> CellGrid:
     every_row = (trimmed(line, [_text(cell) for cell in row]) for line, row in enumerate(rows, start=1))
     head = list(islice((row for row in every_row if any(row.cells)), limits.HEAD_ROWS))
 
@@ -76,7 +76,7 @@ def _grid(name: str, rows: list[list[Any]]) -> Grid:
         columns = [_cells([row[position] for row in below]) for position in range(len(rows[0]))]
         return Body(columns, np.arange(line + 1, len(rows) + 1, dtype=np.int32))
 
-    return Grid(head, body, sheet=name)
+    return CellGrid(head, body, sheet=name)
 
 
 def _cells(values: list[Any]) -> Cells:

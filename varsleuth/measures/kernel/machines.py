@@ -12,9 +12,9 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.forecast import CannotForecast
-from varsleuth.measures.kernel.regression import Fit, Kernel, fit_expectile, fit_mean, fit_quantile, tuned
+from varsleuth.measures.kernel.regression import Kernel, KernelFit, fit_expectile, fit_mean, fit_quantile, tuned
 
 
 class KernelMachine(RegressorMixin, BaseEstimator, ABC):
@@ -68,7 +68,7 @@ class KernelMachine(RegressorMixin, BaseEstimator, ABC):
     def _kernels(self, x: FloatArray) -> list[Kernel]:
         return [Kernel(x, float(gamma)) for gamma in np.sort(np.atleast_1d(self.gamma))]
 
-    def _tune(self, name: str, fit: Callable[[Kernel, float], Fit], kernels: list[Kernel]) -> Fit:
+    def _tune(self, name: str, fit: Callable[[Kernel, float], KernelFit], kernels: list[Kernel]) -> KernelFit:
         best = tuned(fit, kernels, np.sort(np.atleast_1d(self.C)).tolist())
         self.tuned_[name] = {"C": best.C, "gamma": best.kernel.gamma}
         return best

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.forecast import CannotForecast
 
 _NEGLIGIBLE = 1e-9
@@ -47,7 +47,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Fit:
+class KernelFit:
     """f(x) = Σ βᵢ K(xᵢ, x) + b."""
 
     kernel: Kernel
@@ -63,12 +63,14 @@ class Fit:
         return self.kernel.at(x) @ self.coefficients + self.intercept
 
 
-def tuned(fit: Callable[[Kernel, float], Fit], kernels: Iterable[Kernel], penalties: Iterable[float]) -> Fit:
+def tuned(
+    fit: Callable[[Kernel, float], KernelFit], kernels: Iterable[Kernel], penalties: Iterable[float]
+) -> KernelFit:
     """The fit with the lowest criterion. Among equals, the first."""
     return min((fit(kernel, C) for kernel in kernels for C in penalties), key=lambda fit: round(fit.criterion, 7))
 
 
-def fit_quantile(y: FloatArray, theta: float, kernel: Kernel, C: float) -> Fit:
+def fit_quantile(y: FloatArray, theta: float, kernel: Kernel, C: float) -> KernelFit:
     """SVQR, by Clarabel on the dual (eq. 3.4): minimise ½ β′Kβ − y′β with Σβ = 0 and (θ − 1) C ≤ β ≤ θ C.
 
     The criterion is GACV (eq. 3.6): the check loss over n less the number of points on the curve.
@@ -94,10 +96,10 @@ def fit_quantile(y: FloatArray, theta: float, kernel: Kernel, C: float) -> Fit:
     on_curve = np.abs(y - fitted) < np.minimum(theta - beta, beta + 1 - theta)
     fitted = np.where(on_curve, y, fitted)
     loss, freedom = float(np.sum((y - fitted) * (theta - (y < fitted)))), n - int(on_curve.sum())
-    return Fit(kernel, C, C * beta, intercept, fitted, loss / freedom if freedom else np.inf)
+    return KernelFit(kernel, C, C * beta, intercept, fitted, loss / freedom if freedom else np.inf)
 
 
-def fit_mean(y: FloatArray, kernel: Kernel, C: float, weights: FloatArray | None = None) -> Fit:
+def fit_mean(y: FloatArray, kernel: Kernel, C: float, weights: FloatArray | None = None) -> KernelFit:
     """LS-SVM: minimise ½ w′w + ½ C Σ vᵢ eᵢ². This solves eq. 3.12 in the kernel's factor; GCV is eq. 3.14."""
     n, rank = kernel.factor.shape
     weights = np.ones(n) if weights is None else weights
@@ -107,10 +109,10 @@ def fit_mean(y: FloatArray, kernel: Kernel, C: float, weights: FloatArray | None
     solved = np.linalg.solve(penalised, np.column_stack([gram, design.T @ (weights * y)]))
     fitted, freedom = design @ solved[:, -1], 1 - np.trace(solved) / n
     gcv = np.mean(weights * (y - fitted) ** 2) / freedom**2 if freedom > 1e-6 else np.inf
-    return Fit(kernel, C, C * weights * (y - fitted), float(solved[-1, -1]), fitted, float(gcv))
+    return KernelFit(kernel, C, C * weights * (y - fitted), float(solved[-1, -1]), fitted, float(gcv))
 
 
-def fit_expectile(y: FloatArray, tau: float, kernel: Kernel, C: float) -> Fit:
+def fit_expectile(y: FloatArray, tau: float, kernel: Kernel, C: float) -> KernelFit:
     """SVER: LS-SVM with weight 2τ on the points above the curve and 2(1 − τ) on those below, until they stay put."""
     fit = fit_mean(y, kernel, C)
     for _ in range(100):

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from varsleuth.arrays import FloatArray
-from varsleuth.book.calendar import Period
-from varsleuth.book.settings.methods import MethodSettings
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.calendar import Period
 from varsleuth.measures.filtered import volatility_forecasts
 from varsleuth.measures.forecast import CannotForecast, tail_probabilities
-from varsleuth.measures.readings import Readings
+from varsleuth.measures.forecast_values import ForecastValues
+from varsleuth.measures.settings import MethodSettings
 
 FEWEST_SCENARIOS = 20
 MOST_SCENARIOS = 1_000
@@ -66,9 +66,9 @@ def fit_curves(method: KernelMethod, confidence: Sequence[float], vector: FloatA
     return Curves(np.exp(grid), var, np.maximum(es, var), [machine.tuned_ for machine in machines])
 
 
-def kernel_readings(
+def kernel_values(
     curves: Curves, decay: float, confidence: Sequence[float], vectors: FloatArray, pnl: FloatArray
-) -> Readings:
+) -> ForecastValues:
     """Read the curves at each vector's latest volatility forecast; beyond their ends, at the end. None may be flat."""
     volatility = volatility_forecasts(vectors, decay)
     now = volatility[:, -1:]
@@ -77,7 +77,7 @@ def kernel_readings(
         for levels in (curves.var, curves.es)
     )
     alphas = np.array(tail_probabilities(confidence), dtype=float)
-    return Readings(var, es, knotted_p_values(alphas, var, es[:, -1], vectors * (now / volatility[:, :-1]), pnl))
+    return ForecastValues(var, es, knotted_p_values(alphas, var, es[:, -1], vectors * (now / volatility[:, :-1]), pnl))
 
 
 def knotted_p_values(

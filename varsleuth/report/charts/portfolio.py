@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from varsleuth.arrays import FloatArray
+from varsleuth.core.arrays import FloatArray
 from varsleuth.report.breaches import Breach
 from varsleuth.report.charts.chart import (
     INK,

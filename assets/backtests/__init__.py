@@ -1,0 +1,1 @@
+"""Whether the VaR model can be trusted."""

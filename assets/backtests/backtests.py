@@ -1,0 +1,118 @@
+"""Backtests of every portfolio, method and confidence, and the ranking of the methods."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from assets.pnl.pnl import pnl
+from assets.risk.risk import risk
+from assets.running.run import BLOCK_CELLS, Run
+from assets.running.stage import DailyMetrics, daily_asset, looking_back
+from varsleuth.backtests.basel import YEAR
+from varsleuth.backtests.record import Record
+from varsleuth.backtests.result import AMBER, RED, WORDS
+from varsleuth.backtests.rows import Piece, daily_rows, periodic_rows
+from varsleuth.backtests.sample import groups
+from varsleuth.book.settings import Settings
+from varsleuth.core.arrays import FloatArray
+from varsleuth.core.seeds import seeded
+from varsleuth.measures.settings import HISTORICAL
+from varsleuth.warehouse.forecasts import Span, read_forecasts, read_pnl_grid
+from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS, METHOD_RANKING, PERIODIC_BACKTESTS
+
+_PIECE_CELLS = 150_000
+"""Series × days that are tested at once. Some forty arrays of this size are alive for each confidence."""
+
+
+def _reach(settings: Settings) -> int:
+    return max(settings.backtests.window, YEAR)
+
+
+@daily_asset(
+    group="backtests",
+    deps=[looking_back(risk, _reach), looking_back(pnl, _reach)],
+    tables=[DAILY_BACKTESTS, PERIODIC_BACKTESTS, METHOD_RANKING],
+)
+def backtests(run: Run) -> DailyMetrics:
+    """Is the model failing, and which method would do better?
+
+    Every day: the Basel traffic light, the FRTB desk limits, P&L attribution, and tests of the number and clustering of
+    exceptions. At period ends: tests of their spacing, of the whole forecast distribution and of ES, one overall
+    result, and the methods ranked by their losses.
+    """
+    figures = []
+    series = len(run.inputs.tree.nodes) * len(run.settings.methods)
+    # A block also reads a window before its first day, so one shorter than a window would mostly reread.
+    for days in run.blocks(min(16 * series, BLOCK_CELLS // _reach(run.settings))):
+        for piece in _pieces(run, days):
+            figures.append(_store_daily(run, piece))
+            _store_periodic(run, piece)
+    return pd.concat(figures).groupby(level=0).sum() if figures else None
+
+
+def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
+    nodes, methods, levels = list(run.inputs.tree.nodes), list(run.settings.methods), run.settings.risk.confidence
+    first = run.calendar.days.get_loc(days[0])
+    span = Span(run.calendar.days, first + 1 - _reach(run.settings), first + len(days))
+    clean, actual, model = read_pnl_grid(run.warehouse, span, nodes)
+    forecasts = read_forecasts(run.warehouse, span, nodes, methods, levels)
+    due = np.logical_or.accumulate(~np.isnan(forecasts.var).all(axis=0), axis=1) | forecasts.begun[:, None]
+    # A portfolio with neither a P&L nor a new forecast may have ended. If it returns, its silence counts as exceptions.
+    alive = ~np.isnan(clean)
+    np.logical_or.at(alive, forecasts.portfolio, forecasts.made)
+    tested = (due & alive[forecasts.portfolio])[:, -len(days) :]
+
+    wanted = np.flatnonzero(tested.any(axis=1))
+    # All of a portfolio's methods stay in one piece, as they are ranked together.
+    piece_of = np.searchsorted(forecasts.portfolio[wanted], forecasts.portfolio[wanted]) * len(span) // _PIECE_CELLS
+    for _, places in groups(piece_of):
+        series = wanted[places]
+        rows, portfolio = np.unique(forecasts.portfolio[series], return_inverse=True)
+        low, step = forecasts.pv_low[series], forecasts.pv_high[series] - forecasts.pv_low[series]
+        spread = np.array([_spread(run, nodes[row], span) for row in rows])[portfolio]
+        var, es = forecasts.var[:, series], forecasts.es[:, series]
+        yield Piece(
+            days,
+            Record(
+                levels,
+                clean[rows],
+                actual[rows],
+                model[rows],
+                portfolio,
+                due[series],
+                var,
+                es,
+                low + step * spread,
+                step,
+            ),
+            pd.Categorical.from_codes(portfolio, [nodes[row] for row in rows]),
+            pd.Categorical.from_codes(forecasts.method[series], methods),
+            tested[series],
+        )
+
+
+def _spread(run: Run, portfolio: str, span: Span) -> FloatArray:
+    """A uniform draw for each day of the span, which is the same in whichever span the day falls."""
+    draws = seeded(run.settings.seed, "spread", portfolio)
+    draws.bit_generator.advance(span.start + 2**32)  # type: ignore[attr-defined]
+    return draws.random(len(span))
+
+
+def _store_daily(run: Run, piece: Piece) -> pd.DataFrame:
+    """Append the daily tests, and count the portfolios whose historical VaR is amber or red at the highest level."""
+    settings = run.settings.backtests
+    for rows in daily_rows(piece, settings.window, settings.significance):
+        run.warehouse.append(DAILY_BACKTESTS, rows)
+    official = rows[rows["method"] == HISTORICAL]
+    zones = {f"{WORDS[zone]}_portfolios": official["traffic_light"] == WORDS[zone] for zone in (AMBER, RED)}
+    return pd.DataFrame(zones).groupby(official["as_of"]).sum().reindex(piece.days, fill_value=0)
+
+
+def _store_periodic(run: Run, piece: Piece) -> None:
+    settings = run.settings.backtests
+    period_ends = run.calendar.period_ends(piece.days, settings.every)
+    for tests, rankings in periodic_rows(piece, period_ends, settings.window, settings.significance):
+        run.warehouse.append(PERIODIC_BACKTESTS, tests)
+        for ranking in rankings:
+            run.warehouse.append(METHOD_RANKING, ranking)

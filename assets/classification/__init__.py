@@ -1,0 +1,1 @@
+"""Market move or model issue: the classifiers, their verdicts, and the evidence on them."""

@@ -1,0 +1,1 @@
+"""The book's inputs, as they were understood."""

@@ -1,0 +1,21 @@
+"""What each portfolio holds."""
+
+from assets.inputs.files import first_seen, record_file_issues
+from assets.running.run import Run
+from assets.running.stage import DailyMetrics, daily_asset
+from varsleuth.warehouse.tables.book import POSITIONS
+
+
+@daily_asset(group="inputs", tables=[POSITIONS])
+def positions(run: Run) -> DailyMetrics:
+    """What each portfolio holds at the close. A portfolio's rows of one date stand until its next date."""
+    if not run.inputs.valued:
+        return None
+    index = run.inputs.position_index
+    for days in run.blocks():
+        dates = index.loc[first_seen(run, index["date"], days), "date"]
+        if len(dates):
+            rows = run.inputs.positions(dates.min(), dates.max())
+            run.warehouse.append(POSITIONS, rows[rows["date"] >= dates.min()])
+    record_file_issues(run, "positions", "instruments")
+    return None

@@ -1,0 +1,33 @@
+"""The risk factors' prices."""
+
+import pandas as pd
+
+from assets.inputs.files import first_seen, record_file_issues
+from assets.running.run import Run
+from assets.running.stage import DailyMetrics, Finding, check, daily_asset
+from varsleuth.warehouse.tables.book import PRICES
+
+
+@check(blocking=False)
+def prices_are_complete(run: Run) -> Finding:
+    """Every factor has a price on each trading day from its first. A gap is filled forward where it is needed."""
+    prices = run.inputs.prices
+    first = prices.groupby("factor", observed=True)["date"].min()
+    due = pd.Series(len(run.days) - run.days.searchsorted(first), first.index)
+    short = due - prices.loc[prices["date"].isin(run.days), "factor"].value_counts().reindex(due.index, fill_value=0)
+    worst = ", ".join(f"{factor} ({days:,})" for factor, days in short[short > 0].nlargest(5).items())
+    if not worst:
+        return Finding(True, f"All {due.sum():,} closes are there.")
+    return Finding(False, f"{short.sum():,} of {due.sum():,} closes are missing, most of them for {worst}.")
+
+
+@daily_asset(group="inputs", tables=[PRICES], checks=[prices_are_complete])
+def prices(run: Run) -> DailyMetrics:
+    """Closing prices and levels of the risk factors, from files and from Yahoo.
+
+    Doubtful prices (unit flips, missed splits, spikes, frozen series) become data issues and are never rewritten.
+    """
+    rows = run.inputs.prices.loc[first_seen(run, run.inputs.prices["date"], run.days), PRICES.names]
+    run.warehouse.append(PRICES, rows)
+    record_file_issues(run, "prices", "overrides", "sources")
+    return rows.groupby("date").size().to_frame("factors")

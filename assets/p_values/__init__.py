@@ -1,0 +1,1 @@
+"""p-values, the exceptions themselves, and estimates of the VaR P&L."""

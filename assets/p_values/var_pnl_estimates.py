@@ -1,0 +1,74 @@
+"""Estimates of the VaR P&L that never read it."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from assets.p_values.forward_p_values import forward_p_values
+from assets.p_values.p_values import forward_wait, p_values
+from assets.pnl.pnl import pnl
+from assets.pnl.scenario_vectors import scenario_vectors
+from assets.running.run import BLOCK_CELLS, Run
+from assets.running.stage import DailyMetrics, daily_asset, looking_back
+from varsleuth.classification.cases import ON_ESTIMATES
+from varsleuth.classification.daily import DAY
+from varsleuth.classification.estimates import FITTED, MEMORY, fit_days, mean_forward_pnl, weigh_clean_pnl
+from varsleuth.core.vectors import by_day
+from varsleuth.warehouse.tables.book import PNL
+from varsleuth.warehouse.tables.classification import FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES
+
+DAYS_A_TASK = 100
+CELLS_AN_ESTIMATE = 60
+
+
+@daily_asset(
+    group="p_values",
+    deps=[
+        looking_back(scenario_vectors, lambda settings: settings.risk.forward_days),
+        looking_back(pnl, lambda settings: MEMORY + forward_wait(settings)),
+        looking_back(forward_p_values, forward_wait),
+        p_values,
+    ],
+    tables=[VAR_PNL_ESTIMATES],
+)
+def var_pnl_estimates(run: Run) -> DailyMetrics:
+    """What the VaR model made of each day, estimated without asking it.
+
+    The vector made before a day is regressed on the book's later vectors, which also hold that day, and the result is
+    weighed against the clean P&L: on the evening (same_day) and after K days (reconstruction). The paper's two
+    estimates, at the mean forward p-value and at the implied p-value, stand beside them.
+    """
+    forward_days, calendar = run.settings.risk.forward_days, run.calendar
+    figures = []
+    # Vectors are held for one task at a time, so a block can be long, and the days before it are seldom reread.
+    for days in run.blocks(CELLS_AN_ESTIMATE * len(run.inputs.tree.nodes)):
+        papers: list[pd.DataFrame] = []
+        fits = pd.concat(run.map(fit_days, _regression_tasks(run, days, papers)), ignore_index=True)
+        since = calendar.shift(days[0], -MEMORY - forward_days)
+        columns = [*DAY, "estimator", *FITTED]
+        earlier = run.warehouse.read(VAR_PNL_ESTIMATES, since, days[0], columns, estimator=ON_ESTIMATES)
+        clean = run.warehouse.read(PNL, since, days[-1], [*DAY, "clean_pnl"])
+        rows = weigh_clean_pnl(fits, clean, calendar.days, forward_days, earlier)
+        implied = run.warehouse.read(P_VALUES, days[0], days[-1], [*DAY, "implied_var_pnl"])
+        implied = implied.rename(columns={"implied_var_pnl": "var_pnl"}).assign(as_of=implied["date"])
+        together = pd.concat([rows, implied.assign(estimator="implied"), *papers], ignore_index=True)
+        run.warehouse.append(VAR_PNL_ESTIMATES, together.sort_values("as_of", kind="stable"))
+        rows["share"] = rows["standard_error"] / rows["volatility"]
+        figures.append(rows.groupby(["as_of", "estimator"])["share"].median().unstack())
+    return pd.concat(figures).add_suffix("_error_to_volatility")
+
+
+def _regression_tasks(run: Run, days: pd.DatetimeIndex, papers: list[pd.DataFrame]) -> Iterator[tuple[object, ...]]:
+    """Arguments of `fit_days`. While each task's vectors are at hand, their mean-forward estimates join `papers`."""
+    risk, calendar, wait = run.settings.risk, run.calendar, forward_wait(run.settings)
+    size = min(DAYS_A_TASK, max(BLOCK_CELLS // (len(run.inputs.tree.nodes) * risk.lookback), 1))
+    for start in range(0, len(days), size):
+        first, last = days[start], days[: start + size][-1]
+        span = calendar.between(calendar.shift(first, -risk.forward_days), last)
+        block = run.vectors(span[0], last)
+        forward = run.warehouse.read(FORWARD_P_VALUES, calendar.shift(first, -wait), last)
+        due = forward["date"].between(calendar.shift(first, -wait), calendar.shift(last, -wait))
+        mean = mean_forward_pnl(block, forward[due], calendar.days)
+        papers.append(mean.assign(estimator="mean_forward", as_of=calendar.shift_each(mean["date"], wait)))
+        yield list(by_day(block)), span, first, risk.forward_days
+        run.advance(run.days.searchsorted(last, side="right") / len(run.days))

@@ -1,0 +1,1 @@
+"""P&L and scenario vectors, for every node of the tree."""

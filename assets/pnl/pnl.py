@@ -1,0 +1,51 @@
+"""P&L for every node of the tree."""
+
+import pandas as pd
+
+from assets.inputs.engine_imports import engine_imports
+from assets.inputs.portfolio_tree import portfolio_tree
+from assets.pnl.position_pnl import leaf_pnl, position_pnl
+from assets.running.run import Run
+from assets.running.stage import DailyMetrics, Finding, check, daily_asset
+from varsleuth.book.roll_up import Issue, roll_up_pnl
+from varsleuth.inputs.imported import Imports, left_out_at_the_start
+from varsleuth.warehouse.tables.book import PNL
+from varsleuth.warehouse.tree_sums import unbalanced_parents
+
+
+def record_roll_up_issues(run: Run, issues: list[Issue]) -> None:
+    run.record_issues(pd.DataFrame(issues, columns=list(Issue._fields)))
+
+
+@check(blocking=True)
+def parents_equal_children(run: Run) -> Finding:
+    """Each parent's clean P&L is the sum of its children's, plus the residual of an imported parent."""
+    wrong = unbalanced_parents(run.warehouse, run.first, run.last)
+    if wrong.empty:
+        return Finding(True, "Every parent adds up.")
+    first = wrong.iloc[0]
+    return Finding(False, f"{len(wrong):,} do not add up, first {first['portfolio']} on {first['date']:%Y-%m-%d}.")
+
+
+@daily_asset(
+    group="pnl", deps=[position_pnl, engine_imports, portfolio_tree], tables=[PNL], checks=[parents_equal_children]
+)
+def pnl(run: Run) -> DailyMetrics:
+    """Clean, VaR and unexplained P&L of every portfolio (Xiong, eq. 1 and 2).
+
+    Clean P&L is what the previous close's positions really made. VaR P&L is what the model makes of the same market
+    moves. The difference is unexplained: risk that the model does not see.
+    """
+    if run.first == run.origin:
+        record_roll_up_issues(run, left_out_at_the_start(run.inputs, run.origin))
+    totals = []
+    for block in run.blocks():
+        if len(days := block[block > run.origin]):
+            imports = Imports(run.inputs, days)
+            own = pd.concat([leaf_pnl(run, days), imports.pnl]) if run.inputs.valued else imports.pnl
+            rows, issues = roll_up_pnl(imports.grid, own, imports.had_risk, imports.had_vector)
+            run.warehouse.append(PNL, rows)
+            record_roll_up_issues(run, issues + imports.pnl_issues())
+            roots = rows[~rows["portfolio"].str.contains("/")]
+            totals.append(roots.groupby("date")[["clean_pnl", "unexplained_pnl"]].sum(min_count=1))
+    return pd.concat(totals) if totals else None

@@ -1,0 +1,1 @@
+"""VaR, ES, stress tests and Greeks."""

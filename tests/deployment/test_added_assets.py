@@ -1,0 +1,53 @@
+"""What somebody adds to `assets/` is found, however deep it lies."""
+
+import os
+import shutil
+from pathlib import Path
+
+import assets
+from benchmarks.books import varsleuth
+from varsleuth.book.starter import write_starter
+
+STAGE = """
+from assets.pnl.pnl import pnl
+from assets.running.stage import daily_asset
+
+@daily_asset(group="pnl", deps=[pnl])
+def my_stage(run):
+    (run.book.path / "stage.txt").write_text(f"{run.last:%Y-%m-%d}")
+"""
+
+PLAIN = """
+import dagster as dg
+import duckdb
+
+@dg.asset(deps=["pnl", "report"])
+def my_extract() -> None:
+    with duckdb.connect("book/warehouse.duckdb", read_only=True) as warehouse:
+        [(last,)] = warehouse.sql("SELECT max(date) FROM pnl").fetchall()
+    with open("book/plain.txt", "w") as file:
+        file.write(str(last))
+"""
+
+
+def run_with(tmp_path, **modules):
+    folder = shutil.copytree(Path(assets.__file__).parent, tmp_path / "assets") / "ours" / "deeper"
+    folder.mkdir(parents=True)
+    for name, text in modules.items():
+        (folder / f"{name}.py").write_text(text)
+    write_starter(book := tmp_path / "book")
+    path = os.pathsep.join([str(tmp_path), str(Path(assets.__file__).parents[1])])
+    return varsleuth("run", "--book", book, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path})
+
+
+def test_a_stage_and_a_plain_asset_in_a_subfolder_both_run_and_the_plain_one_sees_the_published_day(tmp_path):
+    done = run_with(tmp_path, stage=STAGE, plain=PLAIN)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "book/plain.txt").read_text() == (tmp_path / "book/stage.txt").read_text()
+
+
+def test_a_plain_asset_that_would_read_the_run_before_is_refused(tmp_path):
+    done = run_with(tmp_path, plain=PLAIN.replace(', "report"', ""))
+    assert done.returncode == 2
+    assert "my_extract depends on pnl" in done.stderr
+    assert 'Add "report" to its deps' in done.stderr

@@ -1,0 +1,108 @@
+"""The FRTB P&L attribution test: does the model's own P&L move with the clean P&L?"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from varsleuth.backtests.basel import YEAR
+from varsleuth.backtests.result import (
+    AMBER,
+    GREEN,
+    LEAST_DAYS_TO_COUNT,
+    NO_VAR_PNL,
+    RED,
+    TOO_FEW_DAYS,
+    UNDEFINED,
+    WORDS,
+    Codes,
+    Result,
+    figure,
+)
+from varsleuth.backtests.sample import series
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+
+LEAST_DAYS_FOR_A_ZONE = 200
+"""The limits are set for 250 days. Some may be missing, but on far fewer the distance is mostly noise."""
+_WINDOWS_IN_CACHE = 128
+
+
+@dataclass(frozen=True)
+class PlaResult(Result):
+    ks_distance: float | None = None
+
+
+class PlaTests(NamedTuple):
+    pla: Codes
+    pla_days: IntArray
+    spearman: FloatArray
+    ks_distance: FloatArray
+
+
+def pla(clean_pnl: ArrayLike, var_pnl: ArrayLike) -> PlaResult:
+    """The zone of two series (days,) over their last 250 days. A day on which either is NaN is left out.
+
+    Green needs a Spearman correlation above 0.80 and a Kolmogorov-Smirnov distance below 0.09. A correlation below 0.70
+    or a distance above 0.12 is red. Ties share their mean rank, and the distance is compared as a whole number of days.
+    The statistic is the correlation.
+    """
+    clean, model = (np.r_[np.nan, values][None, -YEAR:] for values in series(clean_pnl=clean_pnl, var_pnl=var_pnl))
+    zone, days, spearman, distance = (values.item() for values in rolling_pla(clean, model, 1))
+    return PlaResult("pla", int(days), figure(spearman), None, WORDS[int(zone)], ks_distance=figure(distance))
+
+
+def rolling_pla(clean_pnl: FloatArray, var_pnl: FloatArray, last: int) -> PlaTests:
+    """The test on each of the `last` days of (portfolios, days). Each result is (portfolios, last)."""
+    paired = ~np.isnan(clean_pnl) & ~np.isnan(var_pnl)
+    # Where the model is exact, rounding alone would put one P&L before the other.
+    var_pnl = np.where(np.isclose(var_pnl, clean_pnl, rtol=1e-9, atol=0), clean_pnl, var_pnl)
+
+    def windows(values: np.ndarray, fill: float) -> np.ndarray:
+        padded = np.pad(values, ((0, 0), (YEAR - 1, 0)), constant_values=fill)
+        return sliding_window_view(padded, YEAR, axis=1)[:, -last:]
+
+    clean, model = (windows(np.where(paired, values, np.inf), np.inf) for values in (clean_pnl, var_pnl))
+    days = np.count_nonzero(windows(paired, False), axis=2)
+    spearman, apart = np.full((2, *days.shape), np.nan)
+    rows, ends = np.nonzero(days >= LEAST_DAYS_TO_COUNT)
+    for start in range(0, len(rows), _WINDOWS_IN_CACHE):
+        piece = rows[start : start + _WINDOWS_IN_CACHE], ends[start : start + _WINDOWS_IN_CACHE]
+        spearman[piece], apart[piece] = _compare(clean[piece], model[piece], days[piece])
+    cases = {
+        NO_VAR_PNL: (days == 0) & windows(~np.isnan(clean_pnl), False).any(axis=2),
+        TOO_FEW_DAYS: days < LEAST_DAYS_FOR_A_ZONE,
+        RED: (spearman < 0.70) | (100 * apart > 12 * days),
+        UNDEFINED: np.isnan(spearman),
+        GREEN: (spearman > 0.80) & (100 * apart < 9 * days),
+    }
+    zone = np.select(list(cases.values()), list(cases), AMBER).astype(np.int8)
+    return PlaTests(zone, days, spearman, apart / np.maximum(days, 1))
+
+
+def _compare(clean: FloatArray, model: FloatArray, days: IntArray) -> tuple[FloatArray, IntArray]:
+    """The rank correlation, and the widest gap between the two counts at or below any value. Infinity is a gap."""
+    both = np.concatenate([clean, model], axis=1)
+    order = np.argsort(both, axis=1)
+    flat_order = order + np.arange(len(both))[:, None] * both.shape[1]
+    ascending, is_clean = both.ravel()[flat_order], order < clean.shape[1]
+    closes_a_tie = np.ones(both.shape, dtype=bool)
+    closes_a_tie[:, :-1] = ascending[:, 1:] != ascending[:, :-1]
+    clean_count = np.cumsum(is_clean, axis=1, dtype=np.int16)
+    model_count = np.arange(1, both.shape[1] + 1, dtype=np.int16) - clean_count
+    apart = (np.abs(clean_count - model_count) * closes_a_tie).max(axis=1)
+
+    doubled = np.where(is_clean, _doubled_ranks(clean_count, closes_a_tie), _doubled_ranks(model_count, closes_a_tie))
+    centred = np.empty(both.shape)
+    centred.ravel()[flat_order] = (doubled - (days[:, None] + 1).astype(np.int16)) * (ascending < np.inf)
+    x, y = np.hsplit(centred, 2)
+    with np.errstate(invalid="ignore"):
+        return np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)), apart
+
+
+def _doubled_ranks(count: np.ndarray, closes_a_tie: BoolArray) -> np.ndarray:
+    """Twice the mean rank of each value within one series, from that series' running count along the merged order."""
+    through = np.minimum.accumulate(np.where(closes_a_tie, count, YEAR)[:, ::-1], axis=1)[:, ::-1] + 1
+    through[:, 1:] += np.maximum.accumulate(count * closes_a_tie, axis=1)[:, :-1]
+    return through

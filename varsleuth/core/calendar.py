@@ -1,0 +1,81 @@
+"""Trading days, their closing times, and the calendar rules that space out costly work."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.core.errors import BadInput, did_you_mean
+
+Period = Literal["month", "quarter", "year"]
+
+FIRST_DAY = pd.Timestamp("1970-01-01")
+WEEKDAYS = "weekdays"
+_MONTHS: dict[Period, int] = {"month": 1, "quarter": 3, "year": 12}
+
+
+@dataclass(frozen=True, eq=False)
+class TradingCalendar:
+    """An exchange's trading days from 1970, or from its first known day, to the end of next year."""
+
+    code: str
+    timezone: str
+    days: pd.DatetimeIndex
+    closes: pd.DatetimeIndex
+    """When each day closes, in UTC."""
+
+    def between(self, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
+        return self.days[self.days.searchsorted(first) : self.days.searchsorted(last, side="right")]
+
+    def on_or_after(self, day: pd.Timestamp) -> pd.Timestamp:
+        return self.days[min(self.days.searchsorted(day), len(self.days) - 1)]
+
+    def on_or_before(self, day: pd.Timestamp) -> pd.Timestamp:
+        return self.days[max(self.days.searchsorted(day, side="right") - 1, 0)]
+
+    def shift(self, day: pd.Timestamp, by: int) -> pd.Timestamp:
+        """The trading day `by` days after a trading day (before, if negative), held within the calendar."""
+        return self.days[min(max(self.days.searchsorted(day) + by, 0), len(self.days) - 1)]
+
+    def shift_each(self, days: pd.DatetimeIndex | pd.Series, by: int) -> pd.DatetimeIndex:
+        """`shift` for many trading days at once."""
+        return self.days[np.clip(self.days.searchsorted(days) + by, 0, len(self.days) - 1)]
+
+    def period_ends(self, days: pd.DatetimeIndex, period: Period) -> pd.DatetimeIndex:
+        """Those of `days` that are the last trading day of a month, quarter or year."""
+        following = self.shift_each(days, 1)
+        months = _MONTHS[period]
+        return days[(days.year != following.year) | ((days.month - 1) // months != (following.month - 1) // months)]
+
+    def last_closed(self, now: pd.Timestamp | None = None) -> pd.Timestamp:
+        """The latest trading day whose close is not after `now`."""
+        return self.days[self.closes.searchsorted(now or pd.Timestamp.now("UTC"), side="right") - 1]
+
+
+@cache
+def trading_calendar(code: str) -> TradingCalendar:
+    """The calendar of an exchange_calendars code. Under `weekdays`, a day closes at 22:00 UTC."""
+    last = pd.Timestamp(year=pd.Timestamp.now().year + 1, month=12, day=31)
+    if code == WEEKDAYS:
+        every_day = pd.date_range(FIRST_DAY, last, unit="us")
+        days = every_day[every_day.day_of_week < 5]
+        return TradingCalendar(code, "UTC", days, (days + pd.Timedelta(hours=22)).tz_localize("UTC"))
+
+    import exchange_calendars  # slow to import, and not needed for `weekdays`
+
+    known = exchange_calendars.get_calendar_names()
+    if code not in known:
+        raise BadInput(
+            f'varsleuth.toml: calendar "{code}" is unknown.{did_you_mean(code, [*known, WEEKDAYS])} '
+            f'Use an exchange_calendars code such as "XNYS", or "{WEEKDAYS}".'
+        )
+    try:
+        exchange = exchange_calendars.get_calendar(code, start=FIRST_DAY, end=last)
+    except ValueError:  # some exchanges' holidays are recorded for a shorter span only
+        bounded = exchange_calendars.get_calendar(code)
+        first, last = max(bounded.bound_min() or FIRST_DAY, FIRST_DAY), min(bounded.bound_max() or last, last)
+        exchange = exchange_calendars.get_calendar(code, start=first, end=last)
+    days = pd.DatetimeIndex(exchange.sessions.to_numpy()).as_unit("us")
+    return TradingCalendar(code, str(exchange.tz), days, pd.DatetimeIndex(exchange.closes))

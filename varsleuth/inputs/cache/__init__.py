@@ -1,0 +1,1 @@
+"""Input files parsed once, and the hashes that tell a run what changed."""

@@ -1,0 +1,98 @@
+"""What the cache keeps of each kind of input file: its rows, and summaries small enough to load every night."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from varsleuth.inputs.cache.digests import dated_digests, row_digests
+from varsleuth.inputs.cache.store import Summaries
+
+ISSUE_COLUMNS = {
+    "date": "datetime64[us]",
+    "subject": "str",
+    "kind": "str",
+    "detail": "str",
+    "as_of": "datetime64[us]",
+}
+_NO_ISSUES = pd.DataFrame(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS)
+
+
+def as_issues(*frames: pd.DataFrame) -> pd.DataFrame:
+    """Data issues in one shape. One with no `as_of` is known on its date."""
+    shaped = [frame.reindex(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS) for frame in frames if len(frame)]
+    if not shaped:
+        return _NO_ISSUES.copy()
+    issues = pd.concat(shaped, ignore_index=True)
+    return issues.assign(as_of=issues["as_of"].fillna(issues["date"]))
+
+
+def _whole(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    """Files that every run needs whole are their own summary."""
+    return pa.table({}), {"rows": _plain_text(frame)}
+
+
+def _dated(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    return _arrow(frame), {"index": dated_digests(frame)}
+
+
+def _positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    frame = frame.sort_values("date", kind="stable")
+    opened = frame.drop_duplicates(["portfolio", "instrument"])[["portfolio", "instrument", "date", "line"]]
+    return _arrow(frame.drop(columns="line")), {"index": _index(frame, "date"), "opened": _plain_text(opened)}
+
+
+def _vectors(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    frame = frame.sort_values(["as_of", "portfolio", "scenario_date"], kind="stable")
+    index = _index(frame, "as_of")
+    offsets = np.concatenate([[0], np.cumsum(index["rows"])])
+    dates = pa.array(frame["scenario_date"].to_numpy().astype("datetime64[D]"))
+    lists = {
+        "date": pa.array(index["date"]),
+        "portfolio": pa.array(index["portfolio"]),
+        "scenario_dates": pa.LargeListArray.from_arrays(offsets, dates),
+        "pnl": pa.LargeListArray.from_arrays(offsets, pa.array(frame["pnl"].to_numpy(float))),
+    }
+    flat = np.add.reduceat(frame["pnl"].to_numpy() != 0, offsets[:-1]) == 0 if len(index) else np.array([], bool)
+    return pa.table(lists), {"index": index.assign(flat=flat)}
+
+
+def _index(frame: pd.DataFrame, day: str) -> pd.DataFrame:
+    """One row for each day and portfolio, in order of appearance."""
+    groups = frame.assign(digest=row_digests(frame)).groupby([day, "portfolio"], observed=True, sort=False)
+    index = groups.agg(line=("line", "min"), digest=("digest", "sum"), rows=("digest", "size")).reset_index()
+    return _plain_text(index.rename(columns={day: "date"}))
+
+
+def _arrow(frame: pd.DataFrame) -> pa.Table:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    # Files differ in their dictionaries' integer types, and could not be joined with them.
+    return table.cast(
+        pa.schema(f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema)
+    )
+
+
+def _plain_text(frame: pd.DataFrame) -> pd.DataFrame:
+    coded = {name: column.array for name, column in frame.items() if isinstance(column.dtype, pd.CategoricalDtype)}
+    text = {name: c.categories.astype("str").array.take(c.codes, allow_fill=True) for name, c in coded.items()}
+    return frame.assign(**text)
+
+
+FILING: dict[str, Callable[[pd.DataFrame], tuple[pa.Table, Summaries]]] = {
+    "prices": _whole,
+    "overrides": _whole,
+    "positions": _positions,
+    "vectors": _vectors,
+    "pnl": _whole,
+    "labels": _whole,
+    "option_quotes": _dated,
+}
+
+
+def filed(kind: str, frame: pd.DataFrame, issues: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    rows, summaries = FILING[kind](frame)
+    issues = as_issues(issues)
+    # A note on the file as a whole is dated at its end, so that a file that grows each night disturbs only that night.
+    end = frame["date" if "date" in frame else "as_of"].max()
+    return rows, summaries | {"issues": issues.fillna({"date": end, "as_of": end})}

@@ -1,0 +1,1 @@
+"""What is wrong or suspect in inputs that can be read."""

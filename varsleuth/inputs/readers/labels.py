@@ -1,0 +1,49 @@
+"""The reader of people's verdicts."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.core.errors import did_you_mean
+from varsleuth.inputs.sheets.headers import folded
+from varsleuth.inputs.sheets.keys import check_names
+from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
+from varsleuth.inputs.sheets.reading import Reading, Source, quoted
+from varsleuth.inputs.sheets.sheet import locate, open_table
+from varsleuth.inputs.sheets.table import recoded
+
+_LABELS = (
+    SheetColumn("date", "date"),
+    SheetColumn("portfolio", "text"),
+    SheetColumn("label", "text"),
+    SheetColumn("confidence", "fraction", required=False),
+    SheetColumn("note", "text", required=False),
+    SheetColumn("as_of", "date", required=False),
+)
+_VERDICTS = {"marketmove": "market_move", "modelissue": "model_issue"}
+
+
+def read_labels(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
+    """`date, portfolio, label, confidence, note, as_of, line`, sorted by the first two and then as in the file.
+
+    `confidence` is the VaR level that the label is for, and `as_of` the day on which it was given. People change their
+    minds, so of rows with the same date, portfolio, confidence and `as_of`, the last counts.
+    """
+    source = Source.of(path, formats, name)
+    grid, at = locate(source, _LABELS)
+    found = match_columns(source, grid.head[at].cells, _LABELS)
+    frame = open_table(source, grid, at, _LABELS, found).typed(_LABELS, found)
+    check_names(source, frame, "portfolio")
+    written = frame["label"].array
+    frame["label"] = recoded(written.codes, [_VERDICTS.get(folded(label)) for label in written.categories])
+    for label, row in zip(written, frame.itertuples(), strict=True):
+        if pd.isna(row.label) and not pd.isna(label):
+            hint = did_you_mean(label, _VERDICTS.values()) or ' Write "market_move" or "model_issue".'
+            source.refuse(f"{quoted(label)} is not a verdict.{hint}", row.line, "label")
+        if row.confidence < 0.5 or row.confidence >= 1:
+            source.refuse(f"{row.confidence:g} is not a VaR level. Write it as 0.99 or 99%.", row.line, "confidence")
+        if row.as_of < row.date:
+            source.refuse("the label is dated before the day that it judges.", row.line, "as_of")
+    frame = frame.drop_duplicates(["date", "portfolio", "confidence", "as_of"], keep="last")
+    return source.reading(frame.sort_values(["date", "portfolio", "line"]))

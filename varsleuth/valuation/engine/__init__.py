@@ -1,0 +1,1 @@
+"""The VaR engine: positions priced, and revalued under scenarios and stress tests."""

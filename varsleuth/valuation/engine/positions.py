@@ -1,0 +1,115 @@
+"""From dated snapshots of positions to what each leaf holds at each close."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
+from varsleuth.valuation.instruments.instrument import Rows
+
+_SPAN = 1 << 20
+"""More than any date's number of days since 1970, so that one integer can order a leaf and a date."""
+
+
+@dataclass(frozen=True)
+class Positions(Rows):
+    """One row a close, leaf and instrument, in that order. No quantity is zero."""
+
+    day: IntArray
+    leaf: IntArray
+    instrument: IntArray
+    quantity: FloatArray
+
+    def where(self, kept: BoolArray) -> Self:
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+
+class PositionShelf:
+    """Closes' positions, packed, so that each stage need not read the files again. When full it takes no more."""
+
+    CAPACITY = 20_000_000
+    """Positions, of 16 bytes each."""
+
+    def __init__(self) -> None:
+        self._days: dict[np.datetime64, tuple[np.ndarray, ...]] = {}
+        self._count = 0
+
+    def put(self, days: DateArray, positions: Positions, present: BoolArray) -> None:
+        edges = np.searchsorted(positions.day, np.arange(len(days) + 1))
+        for day, start, stop, leaves in zip(days, edges, edges[1:], present, strict=False):
+            if day not in self._days and self._count + stop - start <= self.CAPACITY:
+                codes = (column[start:stop].astype(np.int32) for column in (positions.leaf, positions.instrument))
+                self._days[day] = (*codes, positions.quantity[start:stop].copy(), leaves[None])
+                self._count += stop - start
+
+    def get(self, days: DateArray) -> tuple[Positions, BoolArray] | None:
+        """What was put, if all of the days are there."""
+        if any(day not in self._days for day in days):
+            return None
+        kept = [self._days[day] for day in days]
+        leaf, instrument, quantity, present = (np.concatenate(column) for column in zip(*kept, strict=True))
+        day = np.repeat(np.arange(len(days)), [len(columns[0]) for columns in kept])
+        return Positions(day, leaf.astype(np.intp), instrument.astype(np.intp), quantity), present
+
+
+@dataclass(frozen=True)
+class Splits:
+    """The splits for which closes have been restated, by instrument."""
+
+    instrument: IntArray
+    date: DateArray
+    ratio: FloatArray
+
+    def after(self, instruments: IntArray, dates: DateArray) -> FloatArray:
+        """How many of today's shares one share held at the close of each date has become."""
+        ratios = np.ones(len(instruments))
+        affected = np.flatnonzero(np.isin(instruments, self.instrument))
+        for instrument, date, ratio in zip(self.instrument, self.date, self.ratio, strict=True):
+            ratios[affected[(instruments[affected] == instrument) & (dates[affected] < date)]] *= ratio
+        return ratios
+
+
+def hold(
+    snapshots: pd.DataFrame, days: DateArray, leaves: Sequence[str], instruments: Sequence[str], splits: Splits
+) -> tuple[Positions, BoolArray]:
+    """The positions at each close, on the prices' split basis, and (days, leaves): whether a leaf is in the book yet.
+
+    `snapshots` has `date, portfolio, instrument, quantity`. A leaf holds the rows of its latest date up to the day.
+    """
+    leaf, instrument = _codes(snapshots["portfolio"], leaves), _codes(snapshots["instrument"], instruments)
+    dates = snapshots["date"].to_numpy().astype("datetime64[D]")
+    quantity = snapshots["quantity"].to_numpy(float) * splits.after(instrument, dates)
+
+    width = len(instruments) + 1
+    keys = (leaf * _SPAN + dates.astype(np.int64) + _SPAN // 2) * width + instrument + 1
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    distinct = np.flatnonzero(np.diff(keys, prepend=-1))
+    quantity = np.add.reduceat(quantity[order], distinct)
+    snapshot, instrument = np.divmod(keys[distinct], width)
+
+    starts = np.flatnonzero(np.diff(snapshot, prepend=-1))
+    # A first, empty snapshot of no leaf is what the search finds when there is nothing earlier.
+    names, edges = np.concatenate([[-1], snapshot[starts]]), np.concatenate([[0], starts, [len(snapshot)]])
+    wanted = np.arange(len(leaves)) * _SPAN + days.astype(np.int64)[:, None] + _SPAN // 2
+    found = np.searchsorted(names, wanted, side="right") - 1
+    present = names[found] // _SPAN == np.arange(len(leaves))
+    counts = np.where(present, np.diff(edges)[found], 0).ravel()
+    rows = ranges(edges[found].ravel(), counts)
+    day, leaf = (np.repeat(index.ravel(), counts) for index in np.indices(present.shape))
+    positions = Positions(day, leaf, instrument[rows] - 1, quantity[rows])
+    return positions.where((positions.quantity != 0) & (positions.instrument >= 0)), present
+
+
+def ranges(starts: IntArray, counts: IntArray) -> IntArray:
+    """`counts` consecutive numbers from each of `starts`, one run after another."""
+    return np.repeat(starts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+
+
+def _codes(column: pd.Series, names: Sequence[str]) -> IntArray:
+    """Each value's place among `names`; -1 if it is not there."""
+    values = column.astype("category").array
+    return np.append(pd.Index(names).get_indexer(values.categories), -1)[values.codes]

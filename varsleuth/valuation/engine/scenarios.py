@@ -1,0 +1,152 @@
+"""Scenario P&L vectors: positions under each of the look-back's daily moves, as a VaR model sees them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array, sparray
+
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.valuation.engine.batch import Batch, VarModel
+from varsleuth.valuation.engine.priced import Priced
+from varsleuth.valuation.engine.rounding import drop_noise
+from varsleuth.valuation.settings.model import Revaluation
+
+
+def linear_vectors(
+    exposures: Iterable[FloatArray | sparray], moves: FloatArray, lookback: int, ends: Sequence[int] | None = None
+) -> Iterator[FloatArray]:
+    """Each close's (portfolios, lookback) scenario vectors, oldest scenario first: one matrix product a day.
+
+    `exposures` holds a (portfolios, factors) matrix for each close, dense or sparse: the P&L of a move of 1. `moves` is
+    (days, factors). A close's look-back ends at its row in `ends`; by default the first close has the first full one,
+    and the others follow a day apart. NaN in a look-back gives NaN.
+    """
+    if ends is not None and len(ends) and (min(ends) < lookback - 1 or max(ends) >= len(moves)):
+        raise ValueError(f"ends must lie from {lookback - 1} to {len(moves) - 1}, but span {min(ends)} to {max(ends)}")
+    by_factor = np.ascontiguousarray(moves.T)
+    for day, exposure in enumerate(exposures):
+        stop = day + lookback if ends is None else ends[day] + 1
+        if stop > len(moves):
+            raise ValueError(f"moves has {len(moves)} days, but close {day} needs {stop} at a look-back of {lookback}")
+        # BLAS reads a transposed slice in place. A sparse product copies it, which is quicker from whole rows.
+        yield exposure @ (by_factor if isinstance(exposure, sparray) else moves.T)[:, stop - lookback : stop]
+
+
+@dataclass(frozen=True)
+class NonlinearPositions:
+    """The positions in one batch that the model does not treat as linear, sorted by line."""
+
+    batch: Batch
+    column: IntArray
+    """(rows, quotes): the driver that the model reads, or -1 for none."""
+    beta: FloatArray
+    position: IntArray
+    line: IntArray
+    amount: FloatArray
+
+    def add(
+        self, out: FloatArray, target: IntArray, revaluation: Revaluation, moves: FloatArray, end: IntArray
+    ) -> None:
+        """Add each position's P&L to its row `target[position]` of `out`, which is (targets, scenarios).
+
+        `moves` is (drivers, days) with a last row of zeros, and a line's scenarios end at its day in `end`.
+        """
+        scenarios = out.shape[1]
+        windows = np.lib.stride_tricks.sliding_window_view(moves, scenarios, axis=1)
+        for rows in self.batch.chunks(scenarios):
+            seen = windows[self.column[rows], end[rows, None] - scenarios + 1]
+            seen *= self.beta[rows, :, None]
+            pnl = self.batch.take(rows).revalue(seen, revaluation)
+            held = slice(*np.searchsorted(self.line, [rows.start, rows.stop]))
+            targets, among = np.unique(target[self.position[held]], return_inverse=True)
+            out[targets] += csr_array((self.amount[held], (among, self.line[held] - rows.start))) @ pnl
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """Positions as a model sees them: a matrix for those that it treats as linear, and pricers for the others."""
+
+    revaluation: Revaluation
+    linear: csr_array
+    """(positions, drivers): the P&L of a move of 1."""
+    curved: list[NonlinearPositions]
+
+    @classmethod
+    def of(cls, priced: Priced, model: VarModel, drivers: IntArray) -> Self:
+        """`drivers` numbers the market's drivers anew, with -1 for `STILL` and for any that are not needed."""
+        line = priced.lines.of_position
+        deltas, columns, counts, curved = [np.empty(0)], [np.empty(0, np.intp)], [np.zeros(1, np.intp)], []
+        for batch, span in priced.spans():
+            column, beta = batch.seen(model, priced.contracts.omitted)
+            column = drivers[column]
+            if batch.is_linear(model.revaluation):
+                deltas.append((batch.delta() * beta)[column >= 0])
+                columns.append(column[column >= 0])
+                counts.append((column >= 0).sum(axis=1))
+            else:
+                counts.append(np.zeros(len(batch), np.intp))
+                held = np.flatnonzero((line >= span.start) & (line < span.stop))
+                held = held[np.argsort(line[held], kind="stable")]
+                curved.append(
+                    NonlinearPositions(batch, column, beta, held, line[held] - span.start, priced.amounts[held])
+                )
+        starts = np.concatenate(counts).cumsum()
+        shape = (len(starts) - 1, drivers.max() + 1)
+        linear = csr_array((np.concatenate(deltas), np.concatenate(columns), starts), shape)[line]
+        linear.data *= np.repeat(priced.amounts, np.diff(linear.indptr))
+        return cls(model.revaluation, linear, curved)
+
+    def summed(self, edges: IntArray) -> csr_array:
+        """`linear` with the positions between each two edges as one row. Entries stay apart, and so in their order."""
+        starts = self.linear.indptr[edges]
+        entries = slice(starts[0], starts[-1])
+        parts = (self.linear.data[entries], self.linear.indices[entries], starts - starts[0])
+        return csr_array(parts, (len(edges) - 1, self.linear.shape[1]))
+
+
+@dataclass(frozen=True)
+class VectorTask:
+    """All that some closes' vectors take, without the rest of the market, so that it can be sent to a worker."""
+
+    sensitivities: Sensitivities
+    moves: FloatArray
+    """(days, drivers), from the first look-back's start."""
+    start: int
+    """The market's row of the first of those days."""
+    lookback: int
+    rows: IntArray
+    cell: IntArray
+    valued: BoolArray
+    gross: FloatArray
+
+    @classmethod
+    def of(cls, priced: Priced, model: VarModel) -> Self:
+        used = np.zeros(len(priced.market.drivers), dtype=bool)
+        for batch in priced.batches:
+            used[batch.seen(model, priced.contracts.omitted)[0]] = True
+        used[0] = False
+        sensitivities = Sensitivities.of(priced, model, np.where(used, used.cumsum() - 1, -1))
+        start = priced.rows[0] - priced.lookback + 1
+        moves = priced.market.moves[start : priced.rows[-1] + 1, used]
+        return cls(sensitivities, moves, start, priced.lookback, priced.rows, priced.cell, priced.valued, priced.gross)
+
+
+def revalue_scenarios(task: VectorTask) -> FloatArray:
+    """(days, leaves, lookback): the vectors, all NaN for a leaf that is not valued."""
+    days, leaves = task.valued.shape
+    edges = np.searchsorted(task.cell, np.arange(days * leaves + 1))
+    exposures = (task.sensitivities.summed(edges[day * leaves : (day + 1) * leaves + 1]) for day in range(days))
+    vectors = np.empty((days, leaves, task.lookback))
+    for day, linear in enumerate(linear_vectors(exposures, task.moves, task.lookback, list(task.rows - task.start))):
+        vectors[day] = linear
+    if task.sensitivities.curved:
+        moves = np.vstack([task.moves.T, np.zeros(len(task.moves))])
+        flat = vectors.reshape(days * leaves, -1)
+        for curved in task.sensitivities.curved:
+            curved.add(flat, task.cell, task.sensitivities.revaluation, moves, curved.batch.row - task.start)
+    for of_day, gross in zip(vectors, task.gross, strict=True):
+        drop_noise(of_day, gross[:, None])
+    vectors[~task.valued] = np.nan
+    return vectors

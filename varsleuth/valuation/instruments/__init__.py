@@ -1,0 +1,1 @@
+"""The kinds of instrument, each with its terms and its pricer."""

@@ -1,0 +1,1 @@
+"""Option formulas: prices, implied volatilities, smiles and hedges."""

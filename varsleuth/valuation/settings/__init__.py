@@ -1,0 +1,1 @@
+"""The `[model]` and `[stress.*]` sections of `varsleuth.toml`."""
