@@ -4,9 +4,11 @@ import atexit
 import gc
 import importlib
 import sys
+from typing import Annotated
 
 import typer
 
+from varsleuth import __version__
 from varsleuth.core.errors import BadInput, RunFailed
 
 COMMANDS = ("demo", "init", "check", "run", "explain", "report", "label", "ui", "read", "export", "backtest")
@@ -20,6 +22,21 @@ app = typer.Typer(
 )
 for name in COMMANDS:
     app.command(name)(getattr(importlib.import_module(f"pipeline.commands.{name}"), name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"varsleuth {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ def export(
     """Write a table as CSV, Parquet or xlsx, by the file's ending."""
     from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
-    from varsleuth.inputs.loading import would_be_read
+    from varsleuth.inputs.shelf import would_be_read
     from varsleuth.warehouse import open_warehouse
     from varsleuth.warehouse.export import export_table
 

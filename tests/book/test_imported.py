@@ -1,5 +1,7 @@
 """Another engine's vectors: each irregularity gives the right answer or a named data issue."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from pytest import approx
 from benchmarks.books import run_book, table, write_book
 from benchmarks.mixed_book import SETTINGS, mixed_inputs
 from varsleuth.core.errors import BadInput
-from varsleuth.inputs import loading
+from varsleuth.inputs.kinds import KINDS
 
 N = 10
 DAYS = pd.bdate_range("2021-01-04", periods=N + 6)
@@ -107,8 +109,9 @@ def test_a_parents_own_rows_stand_and_the_gap_is_its_residual(tmp_path):
 
 
 def test_only_new_and_changed_files_are_read(tmp_path, monkeypatch):
-    inputs, names, read = mixed_inputs(), [], loading.READERS["vectors"]
-    monkeypatch.setitem(loading.READERS, "vectors", lambda *file: names.append(file[2]) or read(*file))
+    inputs, names, read = mixed_inputs(), [], KINDS["vectors"].read
+    counted = replace(KINDS["vectors"], read=lambda *file: names.append(file[2]) or read(*file))
+    monkeypatch.setitem(KINDS, "vectors", counted)
     write_book(tmp_path, f'{SETTINGS}[vectors]\nfiles = ["v*.csv"]\npnl = "pnl.csv"', pnl=inputs["pnl"])
     days = [rows for _, rows in inputs["vectors"].groupby("as_of")][-5:]
     for number in range(4):

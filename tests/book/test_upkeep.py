@@ -15,7 +15,8 @@ from pipeline.commands.check import check
 from varsleuth.book import Book, folder
 from varsleuth.core.errors import BadInput, RunFailed
 from varsleuth.inputs.labelling import record_label
-from varsleuth.inputs.loading import load_inputs, would_be_read
+from varsleuth.inputs.loading import load_inputs
+from varsleuth.inputs.shelf import would_be_read
 
 DAYS = pd.bdate_range("2021-01-04", periods=15)
 RISK = "[risk]\nlookback = 5\n"

@@ -12,7 +12,7 @@ from varsleuth.book import Book
 from varsleuth.core.errors import place
 from varsleuth.core.tree import Tree, lineage
 from varsleuth.inputs.cache.digests import dated_digests
-from varsleuth.inputs.cache.store import Cache, InputFile
+from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.holdings import Holdings
 from varsleuth.valuation.instruments.instrument import Instrument
 
@@ -37,6 +37,8 @@ class Inputs:
     quote_index: pd.DataFrame
     pnl: pd.DataFrame
     labels: pd.DataFrame
+    summaries: dict[str, Summaries]
+    """What the cache keeps of each kind in `varsleuth.inputs.kinds`; empty for a kind with no files."""
     issues: dict[str, pd.DataFrame]
     """By kind of input."""
 

@@ -12,7 +12,18 @@ from varsleuth.warehouse.tables import record
 
 Connection = duckdb.DuckDBPyConnection
 
-MIGRATIONS: list[Callable[[Connection], None]] = []
+
+def _add_new_columns(connection: Connection) -> None:
+    """Give each stored table the declared columns that it lacks. They are null in the rows that it has."""
+    listing = "SELECT table_name, column_name FROM duckdb_columns() WHERE database_name = current_database()"
+    stored = set(connection.execute(listing).fetchall())
+    names = {name for name, _ in stored}
+    for table in (table for table in ALL_TABLES if table.name in names):
+        for column in (column for column in table.columns if (table.name, column.name) not in stored):
+            connection.execute(f'ALTER TABLE {table.name} ADD COLUMN "{column.name}" {column.type}')
+
+
+MIGRATIONS: list[Callable[[Connection], None]] = [_add_new_columns]
 """Entry i takes a warehouse from version i + 1 to i + 2, keeping its rows. Views and comments are redone afterwards.
 
 Any change to a table or a view needs an entry, and a sample warehouse of the new version among the tests.

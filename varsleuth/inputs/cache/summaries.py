@@ -16,6 +16,8 @@ ISSUE_COLUMNS = {
     "detail": "str",
     "as_of": "datetime64[us]",
 }
+Keeper = Callable[[pd.DataFrame], tuple[pa.Table, Summaries]]
+"""Turns a file's rows into the table that is read a span of days at a time, and the summaries."""
 _NO_ISSUES = pd.DataFrame(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS)
 
 
@@ -28,24 +30,27 @@ def as_issues(*frames: pd.DataFrame) -> pd.DataFrame:
     return issues.assign(as_of=issues["as_of"].fillna(issues["date"]))
 
 
-def _whole(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+def keep_whole(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     """Files that every run needs whole are their own summary."""
-    return pa.table({}), {"rows": _plain_text(frame)}
+    return pa.table({}), {"rows": plain_text(frame)}
 
 
-def _dated(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
-    return _arrow(frame), {"index": dated_digests(frame)}
+def keep_by_date(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    return to_arrow(frame), {"index": dated_digests(frame)}
 
 
-def _positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+def keep_positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     frame = frame.sort_values("date", kind="stable")
     opened = frame.drop_duplicates(["portfolio", "instrument"])[["portfolio", "instrument", "date", "line"]]
-    return _arrow(frame.drop(columns="line")), {"index": _index(frame, "date"), "opened": _plain_text(opened)}
+    return to_arrow(frame.drop(columns="line")), {
+        "index": index_by_portfolio(frame, "date"),
+        "opened": plain_text(opened),
+    }
 
 
-def _vectors(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+def keep_vectors(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     frame = frame.sort_values(["as_of", "portfolio", "scenario_date"], kind="stable")
-    index = _index(frame, "as_of")
+    index = index_by_portfolio(frame, "as_of")
     offsets = np.concatenate([[0], np.cumsum(index["rows"])])
     dates = pa.array(frame["scenario_date"].to_numpy().astype("datetime64[D]"))
     lists = {
@@ -58,14 +63,14 @@ def _vectors(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     return pa.table(lists), {"index": index.assign(flat=flat)}
 
 
-def _index(frame: pd.DataFrame, day: str) -> pd.DataFrame:
+def index_by_portfolio(frame: pd.DataFrame, day: str) -> pd.DataFrame:
     """One row for each day and portfolio, in order of appearance."""
     groups = frame.assign(digest=row_digests(frame)).groupby([day, "portfolio"], observed=True, sort=False)
     index = groups.agg(line=("line", "min"), digest=("digest", "sum"), rows=("digest", "size")).reset_index()
-    return _plain_text(index.rename(columns={day: "date"}))
+    return plain_text(index.rename(columns={day: "date"}))
 
 
-def _arrow(frame: pd.DataFrame) -> pa.Table:
+def to_arrow(frame: pd.DataFrame) -> pa.Table:
     table = pa.Table.from_pandas(frame, preserve_index=False)
     # Files differ in their dictionaries' integer types, and could not be joined with them.
     return table.cast(
@@ -73,25 +78,14 @@ def _arrow(frame: pd.DataFrame) -> pa.Table:
     )
 
 
-def _plain_text(frame: pd.DataFrame) -> pd.DataFrame:
+def plain_text(frame: pd.DataFrame) -> pd.DataFrame:
     coded = {name: column.array for name, column in frame.items() if isinstance(column.dtype, pd.CategoricalDtype)}
     text = {name: c.categories.astype("str").array.take(c.codes, allow_fill=True) for name, c in coded.items()}
     return frame.assign(**text)
 
 
-FILING: dict[str, Callable[[pd.DataFrame], tuple[pa.Table, Summaries]]] = {
-    "prices": _whole,
-    "overrides": _whole,
-    "positions": _positions,
-    "vectors": _vectors,
-    "pnl": _whole,
-    "labels": _whole,
-    "option_quotes": _dated,
-}
-
-
-def filed(kind: str, frame: pd.DataFrame, issues: pd.DataFrame) -> tuple[pa.Table, Summaries]:
-    rows, summaries = FILING[kind](frame)
+def summarised(keep: Keeper, frame: pd.DataFrame, issues: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    rows, summaries = keep(frame)
     issues = as_issues(issues)
     # A note on the file as a whole is dated at its end, so that a file that grows each night disturbs only that night.
     end = frame["date" if "date" in frame else "as_of"].max()

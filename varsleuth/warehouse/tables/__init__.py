@@ -1,13 +1,13 @@
-"""Every table that the stages write, one module a subject."""
+"""Every table that the stages write, one module a subject. Each module lists its own in `TABLES`."""
 
-from varsleuth.warehouse.tables import attribution, backtests, book, classification, measures, options, valuation
+import importlib
+import pkgutil
 
-TABLES = (
-    *book.TABLES,
-    *valuation.TABLES,
-    *options.TABLES,
-    *measures.TABLES,
-    *classification.TABLES,
-    *attribution.TABLES,
-    *backtests.TABLES,
+from varsleuth.warehouse.table import Table
+
+# `record` holds what the run itself writes, which is never rewound. `book` comes first, for the tables page.
+_SUBJECTS = ["book", *sorted({module.name for module in pkgutil.iter_modules(__path__)} - {"book", "record"})]
+
+TABLES: tuple[Table, ...] = tuple(
+    table for subject in _SUBJECTS for table in importlib.import_module(f"{__name__}.{subject}").TABLES
 )

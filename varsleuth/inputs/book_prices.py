@@ -1,0 +1,55 @@
+"""A book's prices, from all its sources."""
+
+import hashlib
+
+import pandas as pd
+
+from varsleuth.book import Book
+from varsleuth.inputs import Reading
+from varsleuth.inputs.cache.digests import row_digests
+from varsleuth.inputs.cache.store import Summaries
+from varsleuth.inputs.cache.summaries import as_issues
+from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.market.price_sources import combine_prices
+from varsleuth.valuation.engine.contracts import proxy_of, quotes_of
+from varsleuth.valuation.market_data.conventions import Conventions
+
+PRICE_COLUMNS = {
+    "date": "datetime64[us]",
+    "factor": "str",
+    "close": "float64",
+    "adjusted_close": "float64",
+    "split": "float64",
+}
+
+
+def load_prices(book: Book, read: dict[str, Summaries], fetch: bool, hashes: dict[str, str]) -> Reading:
+    """One price a closed day and factor, from the files, Yahoo and the overrides."""
+    closed = book.calendar.last_closed()
+    sources, issues = [], []
+    if tickers := book.settings.prices.yahoo:
+        from varsleuth.inputs.market.yahoo import yahoo_prices
+
+        through = min(closed, book.calendar.on_or_before(pd.Timestamp(book.settings.end or closed)))
+        yahoo = yahoo_prices(tickers, book.state / "yahoo", through, fetch)
+        sources.append(("yahoo", yahoo.frame))
+        issues.append(yahoo.issues)
+        hashes["yahoo"] = hashlib.sha256(row_digests(yahoo.frame).tobytes()).hexdigest()
+    if read["prices"]:
+        sources += [(str(name), rows.drop(columns="file")) for name, rows in read["prices"]["rows"].groupby("file")]
+    combined = combine_prices(sources, read["overrides"]["rows"].drop(columns="file") if read["overrides"] else None)
+    prices = combined.frame.loc[combined.frame["date"] <= closed, list(PRICE_COLUMNS)]
+    return Reading(prices.reset_index(drop=True), as_issues(*issues, combined.issues))
+
+
+def signed_factors(inputs: Inputs) -> set[str]:
+    """The factors that some listed instrument moves by differences, and that may therefore be zero or negative."""
+    conventions = Conventions(inputs.book.settings.currency, inputs.book.settings.model, {})
+    drivers = {
+        driver
+        for instrument in inputs.instruments.values()
+        for quote in quotes_of(instrument, conventions)
+        for driver in (quote.driver, proxy_of(instrument, quote))
+    }
+    on_curves = {factor for curve in conventions.model.curves.values() for factor in curve.values()}
+    return on_curves | {driver.factor for driver in drivers if driver.moves == "difference" and driver.factor}

@@ -1,0 +1,42 @@
+"""The kinds of input file that are parsed once and cached. A new one is a reader and a line in `KINDS`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from varsleuth.book.settings import Settings
+from varsleuth.inputs import Reading, read_labels, read_pnl, read_positions, read_prices, read_vectors
+from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_vectors, keep_whole
+from varsleuth.inputs.readers.option_quotes import read_option_quotes
+
+
+@dataclass(frozen=True)
+class InputKind:
+    section: str
+    key: str
+    """The setting that names the files."""
+    read: Callable[..., Reading]
+    """Takes the path, the `[formats]` settings and the file's name."""
+    keep: Keeper = keep_whole
+
+    @property
+    def setting(self) -> str:
+        return f"[{self.section}] {self.key}"
+
+    def patterns(self, settings: Settings) -> Sequence[str]:
+        section = getattr(settings, self.section)
+        return listed(section and getattr(section, self.key))
+
+
+KINDS = {
+    "prices": InputKind("prices", "files", read_prices),
+    "overrides": InputKind("prices", "overrides", read_prices),
+    "positions": InputKind("positions", "files", read_positions, keep_positions),
+    "vectors": InputKind("vectors", "files", read_vectors, keep_vectors),
+    "pnl": InputKind("vectors", "pnl", read_pnl),
+    "labels": InputKind("labels", "files", read_labels),
+    "option_quotes": InputKind("options", "quotes", read_option_quotes, keep_by_date),
+}
+
+
+def listed(patterns: str | Sequence[str] | None) -> Sequence[str]:
+    return [patterns] if isinstance(patterns, str) else patterns or ()

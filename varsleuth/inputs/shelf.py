@@ -1,0 +1,106 @@
+"""Find the files that the settings name, and read those that are new or changed."""
+
+import glob
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pyarrow as pa
+
+from varsleuth.book import Book
+from varsleuth.book.settings.formats import FormatSettings, format_for
+from varsleuth.core.errors import BadInput
+from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
+from varsleuth.inputs.cache.summaries import summarised
+from varsleuth.inputs.kinds import KINDS, listed
+from varsleuth.inputs.labelling import label_files, label_format
+
+
+class Shelf:
+    """The files that the settings name, by kind."""
+
+    def __init__(self, book: Book, advance: Callable[[float], None]) -> None:
+        self.book, self.advance = book, advance
+        self.cache = Cache(book.state / "inputs")
+        self.problems: list[str] = []
+        self.files: dict[str, InputFile] = {}
+        self.hashes: dict[str, str] = {}
+        self._parsed = 0
+        settings = book.settings
+        self.found = {
+            name: self._find_labels() if name == "labels" else self._find(kind.setting, kind.patterns(settings))
+            for name, kind in KINDS.items()
+        }
+        for name in self.found["overrides"]:
+            self.found["prices"].pop(name, None)
+        self.found["instruments"] = self._find("[positions] instruments", settings.positions.instruments)
+        if len(names := list(self.found["instruments"])) > 1:
+            self.problems.append(
+                f'varsleuth.toml: [positions] instruments: matches both "{names[0]}" and "{names[1]}". '
+                "List all instruments in one file."
+            )
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except BadInput as error:
+            self.problems.extend(error.problems)
+
+    def read(self, kind: str) -> Summaries:
+        def format_of(name: str) -> FormatSettings:
+            return label_format(self.book, name) if kind == "labels" else format_for(self.book.settings.formats, name)
+
+        def parse(path: Path, name: str) -> tuple[pa.Table, Summaries]:
+            reading = KINDS[kind].read(path, format_of(name), name)
+            return summarised(KINDS[kind].keep, reading.frame, reading.issues)
+
+        with self.gathering():
+            files = [
+                self.cache.identify(path, name, f"{kind} {format_of(name)!r}")
+                for name, path in self.found[kind].items()
+            ]
+            self.files |= {f"{kind}:{file.name}": file for file in files}
+            self.hashes |= {file.name: file.sha256 for file in files}
+            return self.cache.summaries(kind, files, parse, self._parsed_one) if files else {}
+        return {}
+
+    def _parsed_one(self) -> None:
+        self._parsed += 1
+        self.advance(self._parsed / sum(map(len, self.found.values())))
+
+    def _find_labels(self) -> dict[str, Path]:
+        recorded = {path.name: path for path in label_files(self.book)}
+        named = [pattern for pattern in self.book.settings.labels.files if pattern not in recorded]
+        found = self._find("[labels] files", named)
+        others = {name: path for name, path in found.items() if name not in recorded}
+        return others | {name: path for name, path in recorded.items() if path.exists()}
+
+    def _find(self, setting: str, patterns: str | Sequence[str] | None) -> dict[str, Path]:
+        found: dict[str, Path] = {}
+        for pattern in listed(patterns):
+            # A name such as "prices [1].csv" is itself before it is a pattern. Path.glob would refuse absolute ones.
+            literal = (self.book.path / pattern).is_file()
+            names = [pattern] if literal else glob.glob(pattern, root_dir=self.book.path, recursive=True)  # noqa: PTH207
+            paths = {Path(name).as_posix(): self.book.path / name for name in names}
+            # Excel keeps a lock file beside a workbook that is open.
+            paths = {name: path for name, path in paths.items() if path.is_file() and not path.name.startswith("~$")}
+            if not paths:
+                self.problems.append(f'varsleuth.toml: {setting}: no file matches "{pattern}" in {self.book.path}.')
+            found |= paths
+        return dict(sorted(found.items()))
+
+
+def would_be_read(book: Book, path: Path) -> bool:
+    """Whether a file at `path`, which need not exist yet, would be an input of the book."""
+    settings, target = book.settings, path.resolve()
+    patterns = [pattern for kind in KINDS.values() for pattern in kind.patterns(settings)]
+    patterns += listed(settings.positions.instruments)
+    if target in {file.resolve() for file in (*label_files(book), *(book.path / name for name in patterns))}:
+        return True
+    for pattern in map(Path, patterns):
+        folders = glob.glob(f"{pattern.parent}/", root_dir=book.path, recursive=True)  # noqa: PTH207
+        if fnmatchcase(target.name, pattern.name) and target.parent in {(book.path / f).resolve() for f in folders}:
+            return True
+    return False
