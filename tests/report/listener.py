@@ -12,11 +12,15 @@ SECRET = "T000/B000/s3cr3t"
 
 
 class Listener(ThreadingHTTPServer):
-    """Answers each request with `status`, or not at all if that is None. `messages` holds those it accepted."""
+    """Answers each request with `status`, or not at all if that is None. `messages` holds those it accepted.
+
+    Each of `busy` first turns one request away with a 429, and is its Retry-After.
+    """
 
     def __init__(self) -> None:
         super().__init__(("127.0.0.1", 0), Handler)
         self.status: int | None = 200
+        self.busy: list[str] = []
         self.requests = 0
         self.messages: list[dict] = []
         self.closing = threading.Event()
@@ -30,6 +34,11 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         body = self.rfile.read(int(self.headers["Content-Length"]))
         self.server.requests += 1
+        if self.server.busy:
+            self.send_response(429)
+            self.send_header("Retry-After", self.server.busy.pop(0))
+            self.end_headers()
+            return
         if self.server.status is None:
             self.server.closing.wait()
             return

@@ -1,4 +1,6 @@
 import socket
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -70,6 +72,29 @@ def test_a_bad_address_warns_without_being_quoted(book, monkeypatch, caplog, add
         announce(book, [NEWS])
     assert "try again" in caplog.text
     assert SECRET not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("busy", "waits", "delivered"),
+    [
+        (["7"], [7], True),
+        (["soon"], [1], True),
+        (["Wed, 21 Oct 2015 07:28:00 GMT"], [0], True),
+        (["2", "2"], [2], False),
+        (["3600"], [], False),
+    ],
+)
+def test_a_busy_service_gets_its_wait_and_one_more_try(book, listener, monkeypatch, caplog, busy, waits, delivered):
+    slept = []
+    monkeypatch.setattr(webhook, "time", SimpleNamespace(time=time.time, sleep=slept.append))
+    listener.busy = list(busy)
+    announce(book, [NEWS])
+    assert (slept, listener.requests) == (waits, 1 + len(waits))
+    assert len(listener.messages) == delivered
+    assert ("answered 429" in caplog.text) != delivered
+
+    announce(book, [])
+    assert listener.texts == ["varsleuth, Bank: 2020-03-16\n• Firm lost a lot"]
 
 
 def test_users_text_is_not_slack_markup(book, listener):

@@ -3,13 +3,16 @@
 import json
 import logging
 import os
+import time
 import urllib.error
 import urllib.request
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from email.utils import parsedate_to_datetime
 from html import escape
+from http import HTTPStatus
 from http.client import HTTPException
 
 from filelock import FileLock
@@ -20,6 +23,8 @@ from varsleuth.book import Book
 ADDRESS_VARIABLE = "VARSLEUTH_WEBHOOK_URL"
 STATE_FILE = "webhook.json"
 TIMEOUT_SECONDS = 10.0
+LONGEST_WAIT_SECONDS = 30.0
+"""A service that asks for a longer wait than this gets the message from the next run."""
 LINES_SHOWN = 40
 LINE_LENGTH = 600
 REMEMBERED = 20_000
@@ -119,13 +124,32 @@ def _post(message: dict[str, object]) -> str | None:
         opener.add_handler(handler())
     try:
         request = urllib.request.Request(address, json.dumps(message).encode(), {"Content-Type": "application/json"})
-        with opener.open(request, timeout=TIMEOUT_SECONDS) as reply:
-            return None if 200 <= reply.status < 300 else f"answered {reply.status}"
+        status, wait = _send(opener, request)
+        if status == HTTPStatus.TOO_MANY_REQUESTS and wait <= LONGEST_WAIT_SECONDS:
+            time.sleep(wait)
+            status, _ = _send(opener, request)
+        return None if 200 <= status < 300 else f"answered {status}"
     except (OSError, HTTPException, ValueError) as error:
         cause = error.reason if isinstance(error, urllib.error.URLError) else error
         if isinstance(cause, TimeoutError):
             return f"did not answer within {TIMEOUT_SECONDS:g} seconds"
         return f"could not be reached ({type(cause).__name__})"
+
+
+def _send(opener: urllib.request.OpenerDirector, request: urllib.request.Request) -> tuple[int, float]:
+    """The reply's status, and the seconds that it asks us to wait before another try."""
+    with opener.open(request, timeout=TIMEOUT_SECONDS) as reply:
+        return reply.status, _seconds_to_wait(reply.headers.get("Retry-After", ""))
+
+
+def _seconds_to_wait(retry_after: str) -> float:
+    """The header holds whole seconds or a date. If it is absent or unreadable, one second: Slack's usual limit."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return max(0.0, parsedate_to_datetime(retry_after).timestamp() - time.time())
+    except ValueError:
+        return 1.0
 
 
 @contextmanager
