@@ -13,6 +13,7 @@ from dagster._core.storage.dagster_run import NOT_FINISHED_STATUSES
 
 from assets.running.partitions import range_tags
 from assets.running.plan import days_due, published_run
+from pipeline.own_runs import book_tag, is_own_run
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed
 
@@ -44,7 +45,7 @@ def nightly_schedule(
 def _tick(
     book: Book, origin: pd.Timestamp, instance: dg.DagsterInstance, now: pd.Timestamp
 ) -> dg.RunRequest | dg.SkipReason:
-    if instance.get_run_ids(dg.RunsFilter(statuses=NOT_FINISHED_STATUSES), limit=1):
+    if any(is_own_run(run, book) for run in instance.get_runs(dg.RunsFilter(statuses=NOT_FINISHED_STATUSES))):
         return dg.SkipReason("Another run is queued or in progress.")
     calendar, settings = book.calendar, book.settings
     then = now - pd.Timedelta(minutes=settings.schedule.minutes_after_close)
@@ -61,16 +62,18 @@ def _tick(
     except (BadInput, RunFailed) as error:
         # A run shows the problem where people look, and on the webhook. One for each problem and day is enough.
         request = f"{due:%Y-%m-%d} refused {hashlib.sha256(str(error).encode()).hexdigest()[:8]}"
-        if instance.get_run_ids(dg.RunsFilter(tags={REQUEST_TAG: request}), limit=1):
+        if instance.get_run_ids(dg.RunsFilter(tags={**book_tag(book), REQUEST_TAG: request}), limit=1):
             return dg.SkipReason(str(error))
-        return dg.RunRequest(tags={**range_tags(due, due), REQUEST_TAG: request})
+        return dg.RunRequest(tags={**book_tag(book), **range_tags(due, due), REQUEST_TAG: request})
     if days.empty:
         return dg.SkipReason(f"The inputs for {due:%Y-%m-%d} have not arrived. The run will start when they have.")
 
     request = f"{due:%Y-%m-%d} through {days[-1]:%Y-%m-%d}"
-    if attempts := instance.get_run_records(dg.RunsFilter(tags={REQUEST_TAG: request})):
+    if attempts := instance.get_run_records(dg.RunsFilter(tags={**book_tag(book), REQUEST_TAG: request})):
         pause = pd.Timedelta(minutes=settings.schedule.retry_minutes * 2 ** min(len(attempts) - 1, 6))
         again = pd.Timestamp(attempts[0].update_timestamp) + pause
         if now < again:
             return dg.SkipReason(f"The last attempt failed. The next is after {again.tz_convert(now.tz):%a %H:%M}.")
-    return dg.RunRequest(tags={**range_tags(max(days[0], origin), max(days[-1], origin)), REQUEST_TAG: request})
+    return dg.RunRequest(
+        tags={**book_tag(book), **range_tags(max(days[0], origin), max(days[-1], origin)), REQUEST_TAG: request}
+    )

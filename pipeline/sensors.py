@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from pipeline.own_runs import is_own_run
 from varsleuth.book import Book
 
 
@@ -9,10 +10,11 @@ def failure_sensor(book: Book) -> dg.SensorDefinition:
     # Runs from the command line belong to no code location. They announce their own failures, unless they are killed.
     @dg.run_failure_sensor(monitor_all_code_locations=True, default_status=dg.DefaultSensorStatus.RUNNING)
     def failed_runs(context: dg.RunFailureSensorContext) -> None:
-        """Announces each failed run on the webhook, if VARSLEUTH_WEBHOOK_URL is set."""
+        """Announces each failed run of this book on the webhook, if VARSLEUTH_WEBHOOK_URL is set."""
         from varsleuth.report.webhook import announce_failure
 
-        announce_failure(book, context.dagster_run.run_id, _reason(context))
+        if is_own_run(context.dagster_run, book):
+            announce_failure(book, context.dagster_run.run_id, _reason(context))
 
     return failed_runs
 

@@ -34,6 +34,7 @@ class BookSession:
         steps = context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes]
         selected = {each.name for each in all_stages()}.intersection(steps)
         if self._session is None:
+            _refuse_split_run(context, selected)
             days = context.partition_key_range
             try:
                 self._session = self._stack.enter_context(
@@ -64,6 +65,17 @@ class BookSession:
         self._stack.close()
 
 
+def _refuse_split_run(context: dg.AssetExecutionContext, selected: set[str]) -> None:
+    """The stages share one draft of the warehouse, so a process that has only some of them could never publish it."""
+    here = context.get_step_execution_context().execution_plan.step_keys_to_execute
+    if not selected.issubset(here):
+        raise RunFailed(
+            "This run's executor gives each asset a process of its own, but a book's assets share one draft of the "
+            "warehouse. Nothing was changed. Launch the job `nightly`, or give your job or Definitions "
+            "dagster.in_process_executor."
+        )
+
+
 def book_resource(book: Book) -> dg.ResourceDefinition:
     @dg.resource(description=f"The book in {book.path}: its inputs, its lock and its DuckDB warehouse.")
     def resource() -> Iterator[BookSession]:
@@ -85,7 +97,7 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
         deps=sorted({dep.name for dep in upstream(stage)}),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        metadata=_schema(stage) | _looks_back(stage, book),
+        metadata=_schema(stage) | _looks_back(stage, book) | _source(stage),
         kinds={"duckdb"} if stage.tables else None,
         required_resource_keys={"book"},
         check_specs=[
@@ -132,3 +144,10 @@ def _schema(stage: Stage) -> dict[str, object]:
     shown = next((view for view in table.views if view.name == stage.name), table)
     columns = [dg.TableColumn(column.name, column.type, column.comment) for column in shown.columns]
     return {"dagster/table_name": shown.name, "dagster/column_schema": dg.TableSchema(columns)}
+
+
+def _source(stage: Stage) -> dict[str, object]:
+    """A link to the stage's own function. Dagster would point every asset at the wrapper above."""
+    code = stage.compute.__code__
+    reference = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
+    return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[reference])}

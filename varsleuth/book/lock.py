@@ -1,10 +1,10 @@
 """One writer for each book, whether it came from the command line, the schedule or the UI."""
 
-import fcntl
 import os
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from filelock import FileLock, Timeout
 
 from varsleuth.book.folder import Book
 from varsleuth.core.errors import RunFailed
@@ -14,21 +14,18 @@ from varsleuth.core.errors import RunFailed
 def locked(book: Book, wait_seconds: float = 0) -> Iterator[None]:
     """Hold the book's lock. The system releases it when the process ends, however it ends."""
     book.state.mkdir(exist_ok=True)
-    deadline = time.monotonic() + wait_seconds
-    with (book.state / "lock").open("a+") as file:
-        while True:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                if time.monotonic() >= deadline:
-                    file.seek(0)
-                    raise RunFailed(
-                        f"Another run (process {file.read() or 'unknown'}) is working on this book. "
-                        "Nothing was changed. Run again when it has finished."
-                    ) from None
-                time.sleep(0.5)
-        file.truncate(0)
-        file.write(str(os.getpid()))
-        file.flush()
+    # The holder's number has a file of its own, since Windows lets nobody else read a locked file.
+    lock, holder = FileLock(book.state / "lock"), book.state / "lock.pid"
+    try:
+        lock.acquire(timeout=wait_seconds, poll_interval=0.5)
+    except Timeout:
+        process = holder.read_text() if holder.exists() else ""
+        raise RunFailed(
+            f"Another run (process {process or 'unknown'}) is working on this book. "
+            "Nothing was changed. Run again when it has finished."
+        ) from None
+    try:
+        holder.write_text(str(os.getpid()))
         yield
+    finally:
+        lock.release()

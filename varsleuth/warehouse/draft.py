@@ -5,10 +5,8 @@ is kept as a spare, and the next run catches it up by the rows of that one run. 
 still has the spare open, somebody wrote to the published file, a run was killed), the published file is copied.
 """
 
-import fcntl
 import os
 import shutil
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +14,8 @@ from pathlib import Path
 import duckdb
 
 from varsleuth.warehouse import schema, tables
-from varsleuth.warehouse.files import WRITING, Locked, attach, connect, refusing_damage
+from varsleuth.warehouse.disk import is_ours_alone, replace_when_free, sync_file, sync_folder
+from varsleuth.warehouse.files import WRITING, ForeignLog, Locked, attach, connect, refusing_damage
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.record import INPUT_DIGESTS, LOGS
 
@@ -62,7 +61,7 @@ class Draft:
         assert self._connection
         self.reclaim()
         self._connection.close()
-        _sync(self.path)
+        sync_file(self.path)
         self._spare_note.unlink(missing_ok=True)
         self._spare.unlink(missing_ok=True)
         if self.published.exists():
@@ -73,9 +72,9 @@ class Draft:
                     os.link(self.published, self._spare)
         # The log of somebody's write connection belongs to the old file, and must not be replayed on the new one.
         with suppress(FileNotFoundError):
-            Path(f"{self.published}.wal").replace(self.path.with_name("outside-writes.wal"))
-        self.path.replace(self.published)
-        _sync(self.published.parent)
+            replace_when_free(Path(f"{self.published}.wal"), self.path.with_name("outside-writes.wal"))
+        replace_when_free(self.path, self.published)
+        sync_folder(self.published.parent)
         with suppress(OSError):
             self._spare_note.write_text(self._stamp())
 
@@ -93,14 +92,14 @@ class Draft:
 
     def _caught_up_spare(self) -> duckdb.DuckDBPyConnection | None:
         try:
-            if self._spare_note.read_text() != self._stamp() or not _is_ours_alone(self._spare):
+            if self._spare_note.read_text() != self._stamp() or not is_ours_alone(self._spare):
                 return None
             self._spare.replace(self.path)
             self._connection = connect(self.path, DRAFTING)
             attach(self._connection, self.published, "published", "READ_ONLY")
             _copy_last_run(self._connection)
             return self._connection.execute("DETACH published")
-        except (OSError, Locked, duckdb.Error):
+        except (OSError, Locked, ForeignLog, duckdb.Error):
             return None
 
 
@@ -132,25 +131,3 @@ def _copy_last_run(connection: duckdb.DuckDBPyConnection) -> None:
 def _state(path: Path) -> tuple[int, ...]:
     stat = path.stat()
     return stat.st_ino, stat.st_size, stat.st_mtime_ns
-
-
-def _is_ours_alone(path: Path) -> bool:
-    """Whether no other name and no open descriptor leads to the file. Linux grants a write lease only then."""
-    if not hasattr(fcntl, "F_SETLEASE") or path.stat().st_nlink > 1:
-        return False
-    with path.open("r+b") as file:
-        try:
-            # A broken lease is signalled, by default with SIGIO, which would end the process.
-            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
-            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
-        except OSError:
-            return False
-    return True
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
