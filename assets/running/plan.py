@@ -1,7 +1,7 @@
 """Which days a run must compute: those asked for, those still missing, and those that a correction reaches."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 import pandas as pd
@@ -10,7 +10,7 @@ from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed, place
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.loading import load_inputs
-from varsleuth.inputs.span import End, first_day, last_day
+from varsleuth.inputs.span import first_day, last_day
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.runs import LastRun, last_run
 
@@ -26,6 +26,8 @@ class Plan:
     digests: pd.DataFrame
     waiting: str = ""
     """What holds the book back from the latest day with any data, and what the run goes on without."""
+    late_inputs: str = ""
+    """The part of `waiting` that is about files which have not come."""
 
 
 def fingerprint(book: Book) -> str:
@@ -54,12 +56,15 @@ def plan_days(
     causes = _causes(inputs.book, before, origin, last, digests)
     asked = [] if since is None else [(calendar.on_or_after(max(since, origin)), "asked for")]
     first, reason = min([*causes, *asked, (last, "nothing is new")], key=lambda cause: cause[0])
-    waiting = _waiting(inputs, end, last) if until is None or until > last or last == end.any_data else ""
-    return Plan(origin, calendar.between(first, last), reason, not causes, digests, waiting)
+    plan = Plan(origin, calendar.between(first, last), reason, not causes, digests)
+    if until is None or until > last or last == end.any_data:
+        late = [*([end.reason] if last < end.any_data else []), *end.left_behind]
+        return replace(plan, waiting=" ".join([*late, *_labels_to_come(inputs, last)]), late_inputs=" ".join(late))
+    return plan
 
 
-def _waiting(inputs: Inputs, end: End, last: pd.Timestamp) -> str:
-    sentences = [*([end.reason] if last < end.any_data else []), *end.left_behind]
+def _labels_to_come(inputs: Inputs, last: pd.Timestamp) -> list[str]:
+    sentences = []
     if len(later := inputs.labels[inputs.labels["as_of"] > last]):
         first = later.iloc[0]
         others = f" So it is with {len(later) - 1:,} more." if len(later) > 1 else ""
@@ -67,7 +72,7 @@ def _waiting(inputs: Inputs, end: End, last: pd.Timestamp) -> str:
             f"{place(first['file'], first['line'])}: the label is known from {first['as_of']:%Y-%m-%d}, "
             f"and has no effect until the book reaches that day.{others}"
         )
-    return " ".join(sentences)
+    return sentences
 
 
 def _causes(

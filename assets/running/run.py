@@ -38,6 +38,8 @@ class Run:
     run_id: str
     previous_last: pd.Timestamp | None
     """The last day of the warehouse before this run."""
+    waiting: str = ""
+    """The input files that the book waits for, or goes on without, in sentences."""
     stage: str = ""
     advance: Callable[[float], None] = lambda share: None
     """Tells the progress bar what share of the current stage is done."""

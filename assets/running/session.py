@@ -182,9 +182,8 @@ def open_session(
             if problems := problems_over(inputs, plan.days):
                 raise BadInput(*problems)
             workers = stack.enter_context(open_workers(book.settings.cluster))
-            run = Run(
-                book, inputs, warehouse, workers, plan.days, plan.origin, run_id, before.last_day if before else None
-            )
+            previous_last = before.last_day if before else None
+            run = Run(book, inputs, warehouse, workers, plan.days, plan.origin, run_id, previous_last, plan.late_inputs)
             if plan.repeat and selected is not None:
                 stages = [stage for stage in stages if stage in selected]
             session = Session(run, plan, stages, draft, before, progress, started_at)
