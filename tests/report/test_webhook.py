@@ -1,5 +1,6 @@
 import socket
 import time
+from datetime import date
 from types import SimpleNamespace
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from tests.report.listener import SECRET, listening
 from varsleuth.book import Book
 from varsleuth.report import webhook
-from varsleuth.report.webhook import Announcement, announce, announce_failure
+from varsleuth.report.webhook import Announcement, announce, announce_failure, announce_late
 
 NEWS = Announcement("exception|1", "2020-03-16", "Firm lost a lot")
 
@@ -38,6 +39,14 @@ def test_a_failed_run_is_announced_once_for_each_run(book, listener):
     for run_id in ("a", "a", "b"):
         announce_failure(book, run_id, "The disk is full.")
     assert listener.texts == [f"varsleuth, Bank: run {run_id} failed\n• The disk is full." for run_id in "ab"]
+
+
+def test_late_inputs_are_announced_once_for_each_day(book, listener):
+    for day in (16, 16, 17):
+        announce_late(book, date(2020, 3, day), "No prices have come.")
+    assert listener.texts == [
+        f"varsleuth, Bank: the inputs of 2020-03-{day} are late\n• No prices have come." for day in (16, 17)
+    ]
 
 
 @pytest.mark.parametrize(

@@ -90,6 +90,12 @@ def announce_failure(book: Book, run_id: str, message: str) -> None:
     announce(book, [Announcement(f"failure|{run_id}", f"run {run_id} failed", text)])
 
 
+def announce_late(book: Book, day: date, text: str) -> None:
+    """Say that the inputs of `day` are overdue, once for each day. Never raises."""
+    line = text.encode(errors="replace").decode()
+    announce(book, [Announcement(f"late|{day:%Y-%m-%d}", f"the inputs of {day:%Y-%m-%d} are late", line)])
+
+
 def _message(book: Book, announcements: Sequence[Announcement]) -> dict[str, object]:
     """The newest headings first, so that a long backlog never hides today's news."""
     groups: dict[str, list[str]] = {}
