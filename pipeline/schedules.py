@@ -16,9 +16,13 @@ from assets.running.plan import days_due, published_run
 from pipeline.own_runs import book_tag, is_own_run
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed
+from varsleuth.inputs.loading import load_inputs
+from varsleuth.inputs.span import last_day
 
 REQUEST_TAG = "varsleuth/request"
 """The same on every attempt at the same work."""
+OVERDUE_HOURS = 6
+"""How long after a day was due its missing files are announced."""
 
 
 def nightly_schedule(
@@ -66,6 +70,8 @@ def _tick(
             return dg.SkipReason(str(error))
         return dg.RunRequest(tags={**book_tag(book), **range_tags(due, due), REQUEST_TAG: request})
     if days.empty:
+        if before:
+            _announce_if_overdue(book, calendar.shift(before.last_day, 1), then)
         return dg.SkipReason(f"The inputs for {due:%Y-%m-%d} have not arrived. The run will start when they have.")
 
     request = f"{due:%Y-%m-%d} through {days[-1]:%Y-%m-%d}"
@@ -77,3 +83,12 @@ def _tick(
     return dg.RunRequest(
         tags={**book_tag(book), **range_tags(max(days[0], origin), max(days[-1], origin)), REQUEST_TAG: request}
     )
+
+
+def _announce_if_overdue(book: Book, missing: pd.Timestamp, then: pd.Timestamp) -> None:
+    """No run starts without its files, so nothing else would tell of them."""
+    from varsleuth.report import webhook
+
+    if webhook.is_set() and missing <= book.calendar.last_closed(then - pd.Timedelta(hours=OVERDUE_HOURS)):
+        reason = last_day(load_inputs(Book.open(book.path))).reason
+        webhook.announce_late(book, missing.date(), f"There is no run for {missing:%Y-%m-%d} yet. {reason}")

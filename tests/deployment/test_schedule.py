@@ -95,3 +95,17 @@ def test_bad_input_gets_one_run_to_report_it_and_the_day_runs_once_it_is_mended(
     assert "positions.csv, line 4" in tick("2021-11-26 20:00")
     write_tiny_book(book.path)
     assert days(tick("2021-11-26 20:15")) == ["2021-11-26", "2021-11-26"]
+
+
+def test_a_file_that_never_comes_is_announced_six_hours_after_it_was_due(book, tick, monkeypatch):
+    posts = []
+    monkeypatch.setenv("VARSLEUTH_WEBHOOK_URL", "http://127.0.0.1/unused")
+    monkeypatch.setattr("varsleuth.report.webhook._post", lambda message: posts.append(message["text"]))
+    write_tiny_book(book.path, prices_until="2021-11-24")
+    tick("2021-11-26 19:45")
+    assert posts == []
+    tick("2021-11-26 20:00")
+    tick("2021-11-26 20:15")
+    (post,) = posts
+    assert "no run for 2021-11-26" in post
+    assert "end on 2021-11-24" in post
