@@ -10,6 +10,7 @@ import pandas as pd
 
 from varsleuth.book import Book
 from varsleuth.core.arrays import FloatArray
+from varsleuth.inputs.write_offs import write_off
 from varsleuth.valuation.engine.contracts import Contracts, gather_contracts
 from varsleuth.valuation.engine.positions import PositionShelf, hold
 from varsleuth.valuation.engine.price_needs import PriceNeeds
@@ -97,13 +98,14 @@ class Holdings:
         if self._market is None or since < self._market.days[0] or until > self._market.days[-1]:
             book, dates = self.inputs.book, self.inputs.prices["date"]
             first, last = min(since, dates.min()), max(until, book.calendar.shift(dates.max(), 1))
-            self._market = align_prices(
+            aligned = align_prices(
                 restate_closes(self.inputs.prices),
                 book.calendar.between(first, last),
                 self.contracts.drivers,
                 book.settings.prices.fill_limit,
                 book.settings.model,
             )
+            self._market = write_off(aligned, self.inputs.prices)
         return self._market
 
     def price_needs(self, days: pd.DatetimeIndex) -> Iterator[PriceNeeds]:

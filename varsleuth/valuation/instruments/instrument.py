@@ -114,6 +114,9 @@ class Instrument:
     proxy: str | None = None
     beta: float | None = 1.0
     """None for a regression over the look-back."""
+    issuer: str | None = None
+    """Whose default it would suffer from. Only `[credit]` reads this and the seniority."""
+    seniority: str | None = None
     place: str = field(default="", repr=False, compare=False)
     """Its file and line, for messages."""
 

@@ -45,7 +45,11 @@ PNL_CAUSES = Table(
                 Column("cause", "VARCHAR", f"One of {_CAUSE_NAMES}."),
                 Column("pnl", "DOUBLE", "The cause's part of the unexplained P&L, negative for a loss."),
             ),
-            f"SELECT date, portfolio, cause, pnl FROM pnl_causes UNPIVOT (pnl FOR cause IN ({_CAUSE_NAMES}))",
+            " UNION ALL ".join(
+                f"SELECT date, portfolio, '{cause.name}' AS cause, {cause.name} AS pnl "
+                f"FROM pnl_causes WHERE {cause.name} IS NOT NULL"
+                for cause in (*_CAUSES, _RESIDUAL)
+            ),
         ),
     ),
 )
