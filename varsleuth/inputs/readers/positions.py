@@ -1,5 +1,7 @@
 """The reader of positions."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,47 +9,100 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.inputs.readers.portfolio_files import PORTFOLIO
-from varsleuth.inputs.sheets.headers import folded
+from varsleuth.inputs.readers.position_layout import (
+    COLUMNS,
+    DATE,
+    instrument_columns,
+    locate_positions,
+    refuse_trades,
+    without_later_trades,
+)
+from varsleuth.inputs.readers.position_rows import drop_totals, settle_incomplete
+from varsleuth.inputs.sheets.error_cells import refuse_errors
+from varsleuth.inputs.sheets.grid import CellGrid
+from varsleuth.inputs.sheets.headers import rank
 from varsleuth.inputs.sheets.keys import check_names, date_of_file, fill_portfolio, one_row_a_key
 from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
 from varsleuth.inputs.sheets.reading import Reading, Source, quoted
-from varsleuth.inputs.sheets.sheet import locate, open_table
+from varsleuth.inputs.sheets.sheet import open_table
+from varsleuth.inputs.sheets.sides import side_sign
+from varsleuth.inputs.sheets.table import SheetTable, recoded
 
-_POSITIONS = (
-    SheetColumn("date", "date", required=False, blank=False),
-    PORTFOLIO,
-    SheetColumn("instrument", "text"),
-    SheetColumn("quantity", "number"),
-    SheetColumn("side", "text", required=False),
-)
-_SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1}
+_KEY = ["date", "portfolio", "instrument"]
 
 
 def read_positions(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
-    """`date, portfolio, instrument, quantity, line`, sorted by the first three.
+    """Read a file of positions: a plain table, a broker's statement or a fund's holdings.
 
-    Rows with quantity 0 are kept: one such row makes a portfolio flat. A repeated key is refused even if the rows are
-    equal, because two equal lots look like one row pasted twice.
+    `formats` settles what the file cannot tell by itself, and `name` is what messages call the file. The result's frame
+    has `date, portfolio, instrument, quantity, line`, sorted by the first three, and `market_value` if the file gives
+    it. Totals, and cash with no quantity, are left out and reported. A holding with no ticker is named by its ISIN,
+    CUSIP or description. Rows with quantity 0 are kept: one such row makes a portfolio flat.
+
+    Raises `BadInput` for unreadable cells, for a list of trades, and for a repeated key even if the rows are equal,
+    because two equal lots look like one row pasted twice.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "Growth_2024-03-14.csv")
+    ...     _ = path.write_text("Symbol,Shares\\nKLMN,380\\nCash,--\\n")
+    ...     read_positions(path).frame[["portfolio", "instrument", "quantity"]].to_numpy().tolist()
+    [['Growth', 'KLMN', 380.0]]
     """
     source = Source.of(path, formats, name)
-    grid, at = locate(source, _POSITIONS)
+    grid, at = locate_positions(source)
+    header, sample = grid.head[at], grid.head[at + 1 :]
+    refuse_trades(source, header, sample)
+    if instruments := instrument_columns(source, header, sample):
+        frame = _read_wide(source, grid, at, instruments)
+    else:
+        frame = _read_long(source, grid, at)
+    check_names(source, frame, "instrument")
+    amounts = [column for column in ("quantity", "market_value") if column in frame]
+    return source.reading(one_row_a_key(source, frame, _KEY, amounts, twins_are_copies=False))
+
+
+def _read_long(source: Source, grid: CellGrid, at: int) -> pd.DataFrame:
     header = grid.head[at]
-    found = match_columns(source, header.cells, _POSITIONS)
-    frame = open_table(source, grid, at, _POSITIONS, found).typed(_POSITIONS, found)
+    found = match_columns(source, header.cells, COLUMNS)
+    if "quantity" in found:
+        whole = grid.body
+        grid = replace(grid, body=lambda at: without_later_trades(source, whole(at), found["quantity"]))
+    table = open_table(source, grid, at, COLUMNS, found)
+    refuse_errors(source, header, table.body, COLUMNS, found)
+    drop_totals(table, found)
+    columns = [replace(c, blank=True) if c.required else c for c in COLUMNS if c.name != "market_value"]
+    frame = table.typed(columns, found)
     if "date" not in found:
         frame["date"] = date_of_file(source, grid.head[:at], header, "date")
     fill_portfolio(source, frame, header, found)
-    check_names(source, frame, "instrument")
+    _add_market_values(table, found, frame)
+    source.raise_problems()
+    frame = settle_incomplete(table, found, frame)
     sides = frame.pop("side").array
     if "side" in found:
         _apply_sides(source, frame, sides)
-    key = ["date", "portfolio", "instrument"]
-    return source.reading(one_row_a_key(source, frame, key, ["quantity"], twins_are_copies=False))
+    return frame
+
+
+def _add_market_values(table: SheetTable, found: Mapping[str, int], frame: pd.DataFrame) -> None:
+    """A column that only may be the market value, such as `Value`, does not stop the file if it cannot be read."""
+    if "market_value" not in found:
+        return
+    source, header = table.source, table.header.at(found["market_value"])
+    before = len(source.problems)
+    values = table.numbers(found["market_value"], blank=True)
+    if len(source.problems) > before and rank(header, "market_value") and "market_value" not in source.formats.columns:
+        del source.problems[before:]
+        detail = f"{quoted(header)} is not used as the market value, since some of its cells cannot be read as numbers."
+        source.note("skipped", detail, table.header.line)
+    else:
+        frame["market_value"] = values
 
 
 def _apply_sides(source: Source, frame: pd.DataFrame, sides: pd.Categorical) -> None:
-    """A short position is negative whether or not its quantity is written so."""
-    sign = np.array([*(_SIDES.get(folded(side), np.nan) for side in sides.categories), 0])[sides.codes]
+    """A short position is negative whether or not its quantity and its value are written so."""
+    sign = np.array([*(side_sign(side) or np.nan for side in sides.categories), 0])[sides.codes]
     quantity = frame["quantity"].to_numpy()
     unclear = np.flatnonzero((np.isnan(sign) & (quantity != 0)) | ((sign > 0) & (quantity < 0)))
     messages = (
@@ -58,4 +113,36 @@ def _apply_sides(source: Source, frame: pd.DataFrame, sides: pd.Categorical) -> 
         for row in unclear
     )
     source.refuse_each(messages, len(unclear), "side")
-    frame["quantity"] = np.where((sign < 0) & (quantity > 0), -quantity, quantity)
+    for column in frame.columns.intersection(["quantity", "market_value"]):
+        amounts = frame[column].to_numpy()
+        frame[column] = np.where((sign < 0) & (amounts > 0), -amounts, amounts)
+
+
+def _read_wide(source: Source, grid: CellGrid, at: int, positions: list[int]) -> pd.DataFrame:
+    """A row a date and a column an instrument. An empty cell is an instrument that is not held."""
+    header, keys = grid.head[at], (DATE, PORTFOLIO)
+    found = match_columns(source, header.cells, keys)
+    table = open_table(source, grid, at, keys, found, positions)
+    by_name = {f"column {position}": position for position in positions}
+    columns = [SheetColumn(name, "number", has_default=True) for name in by_name]
+    refuse_errors(source, header, table.body, columns, by_name)
+    rows = table.typed(keys, found)
+    fill_portfolio(source, rows, header, found)
+    quantities = np.column_stack([table.numbers(position, blank=True) for position in positions])
+    source.raise_problems()
+    totals = [n for n, position in enumerate(positions) if header.at(position) in ("Total", "total", "Sum", "Summe")]
+    quantities[:, totals] = np.nan
+    if np.allclose(np.nansum(quantities, axis=1), 1, atol=0.005) and (np.nan_to_num(quantities) % 1).any():
+        raise source.stop("each row adds up to 1, so these are weights. Give the quantities that are held.", header.line)
+    detail = "No columns of instruments and quantities, so each column is read as the quantities of one instrument."
+    source.note("assumed", detail, header.line)
+
+    held = ~np.isnan(quantities)
+    held[~held.any(axis=1), 0] = True  # an empty row is a flat portfolio, which needs a row of 0
+    row, column = np.nonzero(held)
+    frame = rows.iloc[row].assign(
+        instrument=recoded(column, [header.at(position) for position in positions]),
+        quantity=np.nan_to_num(quantities[row, column]),
+    )
+    frame["instrument"] = frame["instrument"].cat.remove_unused_categories()
+    return frame[[*_KEY, "quantity", "line"]]

@@ -16,6 +16,7 @@ from varsleuth.inputs.sheets.encoding import as_utf8
 from varsleuth.inputs.sheets.grid import CellGrid
 from varsleuth.inputs.sheets.parquet import parquet_grid
 from varsleuth.inputs.sheets.reading import Source
+from varsleuth.inputs.sheets.sections import has_sections, section_grids
 from varsleuth.inputs.sheets.workbook import workbook_grids
 
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -39,7 +40,7 @@ _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAEr
 
 
 def open_grids(source: Source) -> list[CellGrid]:
-    """The file's cells: one grid, or one for each visible sheet of a workbook."""
+    """The file's cells: one grid, or one for each visible sheet of a workbook or each section of a statement."""
     content = _content(source)
     try:
         content = _decompressed(source, content)
@@ -54,7 +55,9 @@ def open_grids(source: Source) -> list[CellGrid]:
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise source.stop(f"this is {what}. Save the table as CSV, xlsx or Parquet.")
-    return [delimited_grid(source, as_utf8(source, content))]
+    content = as_utf8(source, content)
+    grid = delimited_grid(source, content)
+    return section_grids(source, content) if has_sections(grid) else [grid]
 
 
 def _content(source: Source) -> bytes:

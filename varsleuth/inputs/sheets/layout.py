@@ -14,7 +14,7 @@ from varsleuth.core.errors import did_you_mean
 from varsleuth.inputs.sheets.dates import is_date, written_date
 from varsleuth.inputs.sheets.files import open_grids
 from varsleuth.inputs.sheets.grid import Body, CellGrid, Cells, Row
-from varsleuth.inputs.sheets.headers import folded, is_known, rank
+from varsleuth.inputs.sheets.headers import folded, is_account, is_known, rank
 from varsleuth.inputs.sheets.numbers import holds_numbers
 from varsleuth.inputs.sheets.reading import Source, quoted
 
@@ -41,6 +41,8 @@ class SheetColumn:
     """Other headers, surest first, beyond those that `headers.py` knows for this name."""
     never: tuple[str, ...] = ()
     """Headers that `headers.py` knows for this name, but that mean something else in this kind of file."""
+    has_default: bool = False
+    """Whether an empty cell stands for a default, so that `#N/A` must not pass for one."""
 
 
 def choose_grid(source: Source, fit: Callable[[CellGrid], int]) -> CellGrid:
@@ -50,11 +52,12 @@ def choose_grid(source: Source, fit: Callable[[CellGrid], int]) -> CellGrid:
         raise source.stop("the file is empty. It needs a header and rows under it.")
     scores = [fit(grid) for grid in grids] if len(grids) > 1 else [0]
     best = [grid for grid, score in zip(grids, scores, strict=True) if score == max(scores)]
+    part = "section" if best[0].delimiter else "sheet"
     if len(best) > 1 and max(scores):
         choices = [f"sheet = {quoted(grid.sheet)}" for grid in best[:5]]
-        raise source.stop(f"more than one sheet holds such a table. {source.setting(*choices)}")
+        raise source.stop(f"more than one {part} holds such a table. {source.setting(*choices)}")
     if others := [quoted(grid.sheet) for grid in grids if grid is not best[0]]:
-        source.note("skipped", f"Read the sheet {quoted(best[0].sheet)}, and not {', '.join(others)}.")
+        source.note("skipped", f"Read the {part} {quoted(best[0].sheet)}, and not {', '.join(others)}.")
     return best[0]
 
 
@@ -68,6 +71,8 @@ def match_columns(source: Source, headers: Sequence[str], columns: Sequence[Shee
             ranks = [(at, -1 if cell and folded(cell) == folded(given) else None) for at, cell in enumerate(headers)]
         else:
             own = [(at, cell) for at, cell in enumerate(headers) if cell] if _has_digits(column) else words
+            if column.name == "portfolio" and source.formats.portfolio:
+                own = [(at, cell) for at, cell in own if not is_account(cell)]
             ranks = [
                 (at, rank(cell, column.name, column.aliases)) for at, cell in own if folded(cell) not in column.never
             ]
