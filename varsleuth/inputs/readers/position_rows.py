@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from varsleuth.inputs.sheets.error_cells import holds_errors
 from varsleuth.inputs.sheets.grid import Row
 from varsleuth.inputs.sheets.headers import folded, rank
+from varsleuth.inputs.sheets.numbers import MISSING, matching
 from varsleuth.inputs.sheets.reading import quoted
 from varsleuth.inputs.sheets.table import SheetTable, recoded
 
@@ -71,7 +72,10 @@ def settle_incomplete(table: SheetTable, found: Mapping[str, int], frame: pd.Dat
     instruments = frame["instrument"].astype(object).to_numpy(copy=True)
     quantities = frame["quantity"].to_numpy(copy=True)
     values = frame["market_value"].to_numpy() if "market_value" in frame else np.full(len(frame), np.nan)
-    failed = holds_errors(table.body.columns[found["quantity"]].take(rows))
+    cells = table.body.columns[found["quantity"]].take(rows)
+    failed = holds_errors(cells)
+    unreadable = np.isnan(quantities[rows]) & ~matching(cells.text(), MISSING)
+    rows, failed = rows[~unreadable], failed[~unreadable]
     is_cash = np.zeros(len(frame), bool)
     notes, unnamed, uncounted = [], [], []
     for at, row, has_failed in zip(rows, table.body.rows(rows), failed, strict=True):
@@ -120,7 +124,9 @@ def _identifier(row: Row, header: Row) -> str:
 
 
 def _description(row: Row, header: Row) -> str:
-    ranks = [(sureness, at) for at, cell in enumerate(header.cells) if (sureness := rank(cell, "description")) is not None]
+    ranks = [
+        (sureness, at) for at, cell in enumerate(header.cells) if (sureness := rank(cell, "description")) is not None
+    ]
     cells = (row.at(at) for _, at in sorted(ranks))
     return next((cell for cell in cells if cell not in _NOTHING and not cell.startswith("#")), "")
 

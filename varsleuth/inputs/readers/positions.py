@@ -77,7 +77,7 @@ def _read_long(source: Source, grid: CellGrid, at: int) -> pd.DataFrame:
         frame["date"] = date_of_file(source, grid.head[:at], header, "date")
     fill_portfolio(source, frame, header, found)
     _add_market_values(table, found, frame)
-    source.raise_problems()
+    check_names(source, frame, "instrument")
     frame = settle_incomplete(table, found, frame)
     sides = frame.pop("side").array
     if "side" in found:
@@ -133,7 +133,9 @@ def _read_wide(source: Source, grid: CellGrid, at: int, positions: list[int]) ->
     totals = [n for n, position in enumerate(positions) if header.at(position) in ("Total", "total", "Sum", "Summe")]
     quantities[:, totals] = np.nan
     if np.allclose(np.nansum(quantities, axis=1), 1, atol=0.005) and (np.nan_to_num(quantities) % 1).any():
-        raise source.stop("each row adds up to 1, so these are weights. Give the quantities that are held.", header.line)
+        raise source.stop(
+            "each row adds up to 1, so these are weights. Give the quantities that are held.", header.line
+        )
     detail = "No columns of instruments and quantities, so each column is read as the quantities of one instrument."
     source.note("assumed", detail, header.line)
 

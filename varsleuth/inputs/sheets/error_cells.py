@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from varsleuth.core.arrays import BoolArray
 from varsleuth.inputs.sheets.grid import Body, Cells, Row
 from varsleuth.inputs.sheets.layout import SheetColumn
+from varsleuth.inputs.sheets.numbers import MISSING, matching
 from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
 
 # Excel's errors in any language end in ! or ?, apart from the forms of #N/A, to which Bloomberg adds a reason.
@@ -30,20 +31,19 @@ def refuse_errors(
 ) -> None:
     """Refuse the errors that would pass for a name, or for an empty cell that stands for a default.
 
-    Other columns of numbers and dates need no check here: they refuse every error but `#N/A`, which is a missing value
-    and is reported as one.
+    Columns of numbers and dates refuse every error but `#N/A` by themselves. Where they have no default, `#N/A` is a
+    missing value, and is reported as one.
     """
-    before = len(source.problems)
     for column in columns:
         if column.name not in found or not (column.has_default or (column.kind == "text" and column.name != "note")):
             continue
         cells = body.columns[found[column.name]]
         rows = np.flatnonzero(holds_errors(cells))
+        if column.kind != "text":
+            rows = rows[matching(cells.take(rows).text(), MISSING)]
         errors = cells.take(rows[:PROBLEMS_LISTED]).text().to_pylist()
         messages = (
             (line, f"the cell holds the error {quoted(error)}. Correct its formula, or write the value.")
             for line, error in zip(body.lines[rows], errors, strict=False)
         )
         source.refuse_each(messages, len(rows), header.at(found[column.name]))
-    if len(source.problems) > before:
-        source.raise_problems()
