@@ -12,6 +12,8 @@ class PriceSettings(Section):
     yahoo: tuple[str, ...] = ()
     overrides: str | None = None
     """A prices file whose rows replace those of every other source."""
+    splits: str | None = None
+    """A file of `date,factor,split`, for the splits that the price files do not record."""
     fill_limit: int = Field(5, ge=0, le=250)
     """For how many trading days a missing price is filled forward."""
     on_gap: Literal["stop", "skip_portfolio"] = "stop"

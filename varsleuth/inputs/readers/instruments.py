@@ -19,8 +19,7 @@ from varsleuth.valuation.instruments.kinds import KINDS
 from varsleuth.valuation.market_data.conventions import HUNDREDTHS
 
 # Percentages are read as text, to tell `2` from `2%` and a number from a factor's name.
-COLUMNS = (
-    SheetColumn("instrument", "text"),
+_TERMS = (
     SheetColumn("type", "text", False, aliases=("kind", "instrument type")),
     SheetColumn("currency", "text", False, aliases=("ccy",)),
     SheetColumn("factor", "text", False, aliases=("price factor",), never=("isin", "cusip", "sedol", "wkn")),
@@ -41,7 +40,10 @@ COLUMNS = (
     SheetColumn("face", "number", False, aliases=("face value", "par", "notional")),
     SheetColumn("curve", "text", False),
     SheetColumn("spread", "text", False),
+    SheetColumn("issuer", "text", False, aliases=("issuer name", "obligor")),
+    SheetColumn("seniority", "text", False),
 )
+COLUMNS = (SheetColumn("instrument", "text"), *(replace(term, has_default=True) for term in _TERMS))
 _STAND_INS = {"factor": "underlying", "underlying": "factor", "curve": "factor", "expiry": "maturity"} | {
     "maturity": "expiry"
 }
@@ -89,7 +91,8 @@ def instruments_of(sheet: Sheet) -> dict[str, Instrument]:
 
 def _misspelt_headers(sheet: Sheet, instruments: Collection[Instrument]) -> list[str]:
     """Other columns are the user's own business, but a misspelt term would be replaced by its default."""
-    absent = [column.name for column in COLUMNS if column.name not in sheet.headers]
+    # "Issue" and "Issued" are common headers, and no misspelling of "issuer".
+    absent = [column.name for column in COLUMNS if column.name not in (*sheet.headers, "issuer", "seniority")]
     # A beta means nothing without a proxy, nor a rate in a file of shares.
     in_use = {term for term in absent if any(hasattr(instrument, term) for instrument in instruments)}
     in_use -= set() if "proxy" in sheet.headers else {"beta"}
@@ -206,6 +209,8 @@ def _instrument(row: _Row) -> Instrument | None:
         multiplier=row.positive("multiplier", 1.0),
         proxy=row.text("proxy", "") or None,
         beta=_beta(row),
+        issuer=row.text("issuer", "") or None,
+        seniority=row.text("seniority", "") or None,
         place=place(row.sheet.name, row.cells["line"]),
         **KINDS[row.kind].read(row, row.kind),
     )

@@ -22,6 +22,7 @@ Kind = Literal["text", "number", "fraction", "date"]
 
 _FOOTER_ROWS = 200
 _TOTAL = re.compile(r"(grand |sub)?(total[es]?|sum|summe|gesamt|totaal|razem|average|mean|count)\b", re.IGNORECASE)
+_TOTAL_LABELS = ("total", "grand total", "totals", "totale", "totaal", "summe", "gesamt", "razem")
 _PROSE = re.compile(r"\S+\s+\S+\s+\S+\s+\S|:(\s|$)|^[©*`]|^(end|eof)\b", re.IGNORECASE)
 _BROKEN_DATE = re.compile(r"\d[\w./-]*( [\d:+]*)?")
 
@@ -200,7 +201,9 @@ def _footer(rows: list[Row], kinds: Mapping[int, Kind]) -> list[Row]:
         has_number = holds_numbers(Cells(pa.array([row.at(at) for at in numbers], pa.string()))).any()
         complete = all(row.at(position) for position in kinds)
         if _TOTAL.match(first):
-            is_footer = bool(dates) or (bool(numbers) and first.strip(":").lower() in ("total", "grand total"))
+            # Total is also a company, whose row in a table of names would say more than numbers.
+            sums = bool(numbers) or holds_numbers(Cells(pa.array(row.filled[1:], pa.string()))).all()
+            is_footer = bool(dates) or (bool(sums) and first.strip(":").lower() in _TOTAL_LABELS)
         elif has_number:
             is_footer = bool(dates) and bool(_PROSE.search(first)) and (not complete or ":" in first)
         elif dates:
