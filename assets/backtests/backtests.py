@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from assets.inputs.reviews import reviews
 from assets.pnl.pnl import pnl
 from assets.risk.risk import risk
 from assets.running.run import BLOCK_CELLS, Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.backtests.basel import YEAR
+from varsleuth.backtests.disregards import disregards_of
 from varsleuth.backtests.record import Record
 from varsleuth.backtests.result import AMBER, RED, WORDS
 from varsleuth.backtests.rows import Piece, daily_rows, periodic_rows
@@ -20,6 +22,7 @@ from varsleuth.core.seeds import seeded
 from varsleuth.measures.settings import HISTORICAL
 from varsleuth.warehouse.forecasts import Span, read_forecasts, read_pnl_grid
 from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS, METHOD_RANKING, PERIODIC_BACKTESTS
+from varsleuth.warehouse.tables.sign_off import REVIEWS
 
 _PIECE_CELLS = 150_000
 """Series × days that are tested at once. Some forty arrays of this size are alive for each confidence."""
@@ -31,7 +34,7 @@ def _reach(settings: Settings) -> int:
 
 @daily_asset(
     group="backtests",
-    deps=[looking_back(risk, _reach), looking_back(pnl, _reach)],
+    deps=[looking_back(risk, _reach), looking_back(pnl, _reach), looking_back(reviews, _reach)],
     tables=[DAILY_BACKTESTS, PERIODIC_BACKTESTS, METHOD_RANKING],
 )
 def backtests(run: Run) -> DailyMetrics:
@@ -63,6 +66,7 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
     np.logical_or.at(alive, forecasts.portfolio, forecasts.made)
     tested = (due & alive[forecasts.portfolio])[:, -len(days) :]
 
+    steps = _review_steps(run, span)
     wanted = np.flatnonzero(tested.any(axis=1))
     # All of a portfolio's methods stay in one piece, as they are ranked together.
     piece_of = np.searchsorted(forecasts.portfolio[wanted], forecasts.portfolio[wanted]) * len(span) // _PIECE_CELLS
@@ -72,6 +76,8 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
         low, step = forecasts.pv_low[series], forecasts.pv_high[series] - forecasts.pv_low[series]
         spread = np.array([_spread(run, nodes[row], span) for row in rows])[portfolio]
         var, es = forecasts.var[:, series], forecasts.es[:, series]
+        official = np.flatnonzero(forecasts.method[series] == methods.index(HISTORICAL))
+        disregards = disregards_of(steps, {nodes[rows[portfolio[place]]]: place for place in official}, len(span))
         yield Piece(
             days,
             Record(
@@ -85,11 +91,20 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
                 es,
                 low + step * spread,
                 step,
+                disregards,
             ),
             pd.Categorical.from_codes(portfolio, [nodes[row] for row in rows]),
             pd.Categorical.from_codes(forecasts.method[series], methods),
             tested[series],
         )
+
+
+def _review_steps(run: Run, span: Span) -> pd.DataFrame:
+    """The steps on the span's exceptions, with `date` and `as_of` as places in the span."""
+    first, last = map(pd.Timestamp, span.bounds())
+    steps = run.warehouse.read(REVIEWS, first, last, ["date", "portfolio", "status", "as_of"])
+    steps = steps[steps["date"].isin(run.calendar.between(first, last))]
+    return steps.assign(**{name: span.calendar.searchsorted(steps[name]) - span.start for name in ("date", "as_of")})
 
 
 def _spread(run: Run, portfolio: str, span: Span) -> FloatArray:

@@ -9,7 +9,7 @@ from varsleuth.warehouse.tables.book import LABELS
 @daily_asset(group="inputs", tables=[LABELS])
 def labels(run: Run) -> DailyMetrics:
     """People's verdicts on exceptions. They outrank every computed verdict, and enter the next retraining."""
-    rows = run.inputs.labels
-    run.warehouse.append(LABELS, rows.loc[first_seen(run, rows["as_of"], run.days), LABELS.names])
+    rows = run.inputs.labels.reindex(columns=LABELS.names)
+    run.warehouse.append(LABELS, rows.loc[first_seen(run, rows["as_of"], run.days)])
     record_file_issues(run, "labels", "option_quotes")
     return None

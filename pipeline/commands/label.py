@@ -20,6 +20,7 @@ def label(
     note: Annotated[str, typer.Option(metavar="TEXT", help="Your reasons, for the case file.")] = "",
     confidence: Annotated[float | None, typer.Option(help="Label this confidence level only.")] = None,
     book: BookOption = None,
+    by: Annotated[str, typer.Option(metavar="NAME", help="Your name, for the case file.")] = "",
 ) -> None:
     """Record a person's verdict on an exception. It outranks every computed one from the next run on."""
     import pandas as pd
@@ -50,7 +51,7 @@ def label(
     try:
         with locked(opened, wait_seconds=60):
             as_of = before.last_day if (before := published_run(opened)) else day
-            path = record_label(opened, day, portfolio, verdict.value, confidence, note, as_of)
+            path = record_label(opened, day, portfolio, verdict.value, confidence, note, as_of, by.strip())
     except OSError as error:
         raise RunFailed(f"{error.filename or opened.path}: {error.strerror}. The label was not recorded.") from None
     print(f"Recorded in {path}. It takes effect with the next `varsleuth run`.")

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from varsleuth.attribution.lasso import FLAT, Attribution, Regression, attribute_each
-from varsleuth.core.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 RESIDUAL = "(residual)"
 """What a portfolio's P&L has beyond its components' (Xiong, eq. 16 and 18)."""
@@ -42,6 +43,15 @@ class ComponentPnl:
     """For each attribution to make, the number of the exception's day and of the day on which it is made."""
 
 
+class _Standing(NamedTuple):
+    """What is known of each component of one fit without the Lasso. The residual's number is -1."""
+
+    components: IntArray
+    pnl: FloatArray
+    """On the exception's day."""
+    held: BoolArray
+
+
 def attribute_exceptions(
     histories: Sequence[ComponentPnl], days: pd.DatetimeIndex, window: int, path_components: int, path_knots: int
 ) -> pd.DataFrame:
@@ -53,17 +63,16 @@ def attribute_exceptions(
     day has rows only for what rests on estimates.
     """
     rows: list[dict[str, object]] = []
-    splits: list[tuple[np.ndarray, FloatArray]] = []
+    splits: list[tuple[np.ndarray, _Standing]] = []
 
     def regressions() -> Iterator[Regression]:
         for history in histories:
             names = np.array([*history.components, RESIDUAL], dtype=object)
             for day, as_of in history.wanted:
-                for row, components, split, regression in _fits(
-                    history, slice(max(day + 1 - window, 0), day + 1), as_of
-                ):
+                span = slice(max(day + 1 - window, 0), day + 1)
+                for row, standing, regression in _fits(history, span, as_of):
                     rows.append({"date": day, "portfolio": history.portfolio, "as_of": as_of, **row})
-                    splits.append((names[components], split))
+                    splits.append((names[standing.components], standing))
                     yield regression
 
     for number, attribution in attribute_each(regressions()):
@@ -72,10 +81,8 @@ def attribute_exceptions(
     return frame.assign(date=days[frame["date"]], as_of=days[frame["as_of"]]) if rows else frame
 
 
-def _fits(
-    history: ComponentPnl, span: slice, as_of: int
-) -> Iterator[tuple[dict[str, object], IntArray, FloatArray, Regression]]:
-    """For each measure: its description, its components' numbers, their P&L on the day, and the regression."""
+def _fits(history: ComponentPnl, span: slice, as_of: int) -> Iterator[tuple[dict[str, object], _Standing, Regression]]:
+    """For each measure: its description, its components' standing, and the regression."""
     absent = np.isnan(history.clean[:, span])
     absent |= absent[0]
     series = np.flatnonzero(~absent.all(axis=1))
@@ -95,20 +102,20 @@ def _fits(
     # Unexplained P&L is a difference of large numbers, so its rounding error is of their size and not of its own.
     scale = max(clean.max(), -clean.min())
     for measure, values in measures.items():
-        components, split = series[1:] - 1, values[1:, -1].copy()
+        components, split, held = series[1:] - 1, values[1:, -1].copy(), ~absent[1:, -1]
         kept = ~(absent[0] | np.isnan(values[0]))
         values = values if kept.all() else values[:, kept]
         total, parts = values[0], np.nan_to_num(values[1:]) if estimated else values[1:]
         residual = total - parts.sum(axis=0)
         if np.abs(residual).max() > FLAT * scale:
             components, split = np.append(components, -1), np.append(split, residual[-1])
-            parts = np.vstack([parts, residual])
+            parts, held = np.vstack([parts, residual]), np.append(held, True)
         row = {"measure": measure, "estimated": estimated and measure != "clean", "days": len(total)}
-        yield row, components, split, Regression.of(parts, total, scale)
+        yield row, _Standing(components, split, held), Regression.of(parts, total, scale)
 
 
 def _described(
-    attribution: Attribution, names: np.ndarray, split: FloatArray, path_components: int, path_knots: int
+    attribution: Attribution, names: np.ndarray, standing: _Standing, path_components: int, path_knots: int
 ) -> dict[str, object]:
     ranked = names[attribution.order]
     stored = _stored_knots(len(attribution.penalties), path_knots)
@@ -116,7 +123,9 @@ def _described(
         "driver": ranked[0] if attribution.vanishing_penalties[0] > 0 else None,
         "components": ranked,
         "variance_explained": attribution.variance_explained,
-        "pnl": split[attribution.order],
+        "pnl": standing.pnl[attribution.order],
+        "covariance_shares": attribution.covariance_shares,
+        "held": standing.held[attribution.order],
         "vanishing_penalties": attribution.vanishing_penalties,
         "knots": len(attribution.penalties),
         "penalties": attribution.penalties[stored],

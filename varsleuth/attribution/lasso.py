@@ -1,7 +1,7 @@
 """Which components drive a total: the Lasso's vanishing order, and the variance that each adds (Xiong, section 6)."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,8 @@ class Attribution:
     """(knots,), falling to 0."""
     coefficients: FloatArray
     """(components, knots). Between knots the path is a straight line."""
+    covariance_shares: FloatArray = field(default_factory=lambda: np.empty(0))
+    """(components,): cov(component, total) / var(total). A hedge's is negative, and the order does not matter."""
 
 
 def attribute(components: ArrayLike, total: ArrayLike | None = None) -> Attribution:
@@ -77,6 +79,12 @@ class Regression:
         varying = np.flatnonzero((lengths > least) & (total_length > least))
         columns = centred[varying] / lengths[varying, None]
         return cls(len(series), varying, columns, total / (total_length or 1), lengths[varying], total_length)
+
+    def covariance_shares(self) -> FloatArray:
+        """(components,): cov(component, total) / var(total). It is 0 if either of them is constant."""
+        shares = np.zeros(self.components)
+        shares[self.varying] = self.columns @ self.total * self.lengths / (self.total_length or 1)
+        return shares
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -149,4 +157,5 @@ def _in_own_units(
     explained[:used], vanishing[:used] = gains[:used], penalties[first_knots[:used] - 1]
     path = np.zeros((regression.components, knots))
     path[:used] = paths.coefficients[row, :knots, ranked] * (regression.total_length / regression.lengths[ranked, None])
-    return Attribution(np.concatenate([leading, unused.nonzero()[0]]), explained, vanishing, penalties, path)
+    by_rank = np.concatenate([leading, unused.nonzero()[0]])
+    return Attribution(by_rank, explained, vanishing, penalties, path, regression.covariance_shares()[by_rank])

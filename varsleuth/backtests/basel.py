@@ -14,6 +14,7 @@ from varsleuth.backtests.result import (
     PASS,
     RED,
     TOO_FEW_DAYS,
+    UNDEFINED,
     WORDS,
     Codes,
     Result,
@@ -89,6 +90,7 @@ def capital_multipliers(exceptions: IntArray, days: IntArray, alpha: float) -> t
 
 
 def desk_results(exceptions: Mapping[float, IntArray], days: IntArray) -> Codes:
-    """The desk's result on those of the two levels that `exceptions` holds, by α."""
+    """The desk's result from its `exceptions`, by α. On one level of the two it can fail, but not pass."""
     over = np.any([counts > DESK_LIMITS[alpha] for alpha, counts in exceptions.items()], axis=0)
-    return np.select([over, days < YEAR], [FAIL, TOO_FEW_DAYS], PASS).astype(np.int8)
+    within = PASS if exceptions.keys() == DESK_LIMITS.keys() else UNDEFINED
+    return np.select([over, days < YEAR], [FAIL, TOO_FEW_DAYS], within).astype(np.int8)

@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from varsleuth.backtests.kind import Outcome
 from varsleuth.backtests.result import LEAST_DAYS, SIGNIFICANCE, TOO_FEW_DAYS, WORDS, Result, figure, rejects
-from varsleuth.backtests.sample import BacktestSample, alpha_of, series
+from varsleuth.backtests.sample import BacktestSample, alpha_of, refuse_wrong_sign, series
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 Loss = Literal["quantile", "fissler_ziegel"]
@@ -22,8 +22,17 @@ _LEAST_EXCEPTIONS = 3
 
 
 def quantile_loss(pnl: ArrayLike, var: ArrayLike, confidence: float) -> FloatArray:
-    """Each day's (α − exception) × (P&L + VaR). The true VaR has the lowest expected loss. NaN gives NaN."""
-    margin = np.asarray(pnl, dtype=np.float64) + np.asarray(var, dtype=np.float64)
+    """Each day's (α − exception) × (P&L + VaR). The true VaR has the lowest expected loss. NaN gives NaN.
+
+    VaR is positive for a loss: a series in which it is negative on most days is refused.
+    """
+    var = np.asarray(var, dtype=np.float64)
+    refuse_wrong_sign("var", var)
+    return _quantile_loss(np.asarray(pnl, dtype=np.float64), var, confidence)
+
+
+def _quantile_loss(pnl: FloatArray, var: FloatArray, confidence: float) -> FloatArray:
+    margin = pnl + var
     return (alpha_of(confidence) - (margin < 0)) * margin
 
 
@@ -33,6 +42,11 @@ def fissler_ziegel_loss(pnl: ArrayLike, var: ArrayLike, es: ArrayLike, confidenc
     The true VaR and ES together have the lowest expected loss. Differences of it do not depend on the unit of money.
     """
     pnl, var, es = (np.asarray(values, dtype=np.float64) for values in (pnl, var, es))
+    refuse_wrong_sign("var", var)
+    return _fissler_ziegel_loss(pnl, var, es, confidence)
+
+
+def _fissler_ziegel_loss(pnl: FloatArray, var: FloatArray, es: FloatArray, confidence: float) -> FloatArray:
     es = np.where(es > 0, es, np.nan)
     return (np.maximum(-pnl - var, 0) / alpha_of(confidence) + var) / es + np.log(es) - 1
 
@@ -67,9 +81,9 @@ def rank_methods(
     days = np.count_nonzero(shared, axis=1)
     entered &= days >= LEAST_DAYS
     if loss == "quantile":
-        losses = quantile_loss(windows.pnl, windows.var, windows.confidence)
+        losses = _quantile_loss(windows.pnl, windows.var, windows.confidence)
     else:
-        losses = fissler_ziegel_loss(windows.pnl, windows.var, windows.es, windows.confidence)
+        losses = _fissler_ziegel_loss(windows.pnl, windows.var, windows.es, windows.confidence)
     mean_loss = np.where(entered, np.where(shared, losses, 0).sum(axis=1) / np.maximum(days, 1), np.nan)
 
     baselines = np.full(len(firsts), -1)

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from varsleuth.backtests.basel import DESK_LIMITS, YEAR, capital_multipliers, desk_results, zones
 from varsleuth.backtests.coverage import binomial_tests
+from varsleuth.backtests.disregards import Disregard, net_counts
 from varsleuth.backtests.frtb_pla import rolling_pla
 from varsleuth.backtests.kinds import KINDS
 from varsleuth.backtests.result import LEAST_DAYS, decide, rejects
@@ -41,6 +42,7 @@ class Record:
     """(series, days): the forecast's p-value of the clean P&L, spread over its step."""
     step: FloatArray
     """(series, days): the width of that step; 1 / (n + 1) for n scenarios, 0 for a continuous forecast."""
+    disregards: tuple[Disregard, ...] = ()
 
     def windows(self, level: int, series: IntArray, ends: IntArray, window: int) -> BacktestSample:
         """The `window` days that end on day `ends[i]` of `series[i]`, one row each. They must lie within the record."""
@@ -69,11 +71,15 @@ def daily_tests(record: Record, window: int, last: int, significance: float) -> 
     alphas = [alpha_of(confidence) for confidence in record.confidences]
     attribution = rolling_pla(record.clean_pnl, record.var_pnl, last)
     years = [regulatory_counts(clean, actual, var, record.due, YEAR, last) for var in record.var]
-    limited = {alpha: exceptions for alpha, (_, exceptions) in zip(alphas, years, strict=True) if alpha in DESK_LIMITS}
+    limited = {alpha: year.exceptions for alpha, year in zip(alphas, years, strict=True) if alpha in DESK_LIMITS}
     for alpha, var, year in zip(alphas, record.var, years, strict=True):
-        days, exceptions = year if window == YEAR else regulatory_counts(clean, actual, var, record.due, window, last)
+        counted = year if window == YEAR else regulatory_counts(clean, actual, var, record.due, window, last)
+        days, exceptions = counted.days, counted.exceptions
         (lengths, counts), places = distinct([days, exceptions])
-        plus_factor, multiplier = capital_multipliers(year[1], year[0], alpha)
+        plus_factor, multiplier = capital_multipliers(year.exceptions, year.days, alpha)
+        net_year = net_counts(year.exceptions, record.disregards, clean, actual, var, record.due, YEAR)
+        net = net_counts(exceptions, record.disregards, clean, actual, var, record.due, window)
+        (net_lengths, net_distinct), net_places = distinct([days, net])
         coverage = vars(coverage_tests(window_counts(clean, var, window, last), alpha))
         yield {
             "traffic_light": zones(counts, lengths, alpha)[places],
@@ -84,11 +90,16 @@ def daily_tests(record: Record, window: int, last: int, significance: float) -> 
             "multiplier": multiplier,
             **coverage,
             **{test: decide(coverage[f"{test}_p_value"], significance) for test in COVERAGE_TESTS},
-            "frtb_desk": desk_results(limited, year[0])
+            "frtb_desk": desk_results(limited, year.days)
             if alpha in limited
             else np.full(days.shape, NOT_TESTED, np.int8),
-            "frtb_days": year[0],
-            "frtb_exceptions": year[1],
+            "frtb_days": year.days,
+            "frtb_exceptions": year.exceptions,
+            "actual_exceptions": counted.actual_exceptions,
+            "missing_days": counted.missing_days,
+            "net_exceptions": net,
+            "net_traffic_light": zones(net_distinct, net_lengths, alpha)[net_places],
+            "net_frtb_exceptions": net_year,
             **{name: values[record.portfolio] for name, values in attribution._asdict().items()},
         }
 

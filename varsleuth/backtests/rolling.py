@@ -5,6 +5,7 @@ A window is reduced to a few whole numbers by running sums. Few distinct sets of
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.christoffersen import Counts, conditional_coverage_tests, independence_tests
 from varsleuth.backtests.coverage import binomial_tests, kupiec_tests
-from varsleuth.backtests.sample import alpha_of, observed
+from varsleuth.backtests.sample import alpha_of, observed, refuse_wrong_sign
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -36,10 +37,12 @@ def rolling_coverage(pnl: ArrayLike, var: ArrayLike, confidence: float, window: 
     """`binomial`, `kupiec`, `independence` and `conditional_coverage` over the `window` days that end on each day.
 
     `pnl` and `var` are (..., days), and so is each result. The first windows are shorter. Days with NaN are left out.
+    VaR is positive for a loss: a series in which it is negative on most days is refused.
     """
     pnl, var = np.asarray(pnl, dtype=np.float64), np.asarray(var, dtype=np.float64)
     if pnl.shape != var.shape or pnl.size == 0 or pnl.ndim == 0:
         raise ValueError(f"pnl and var must have one shape, (..., days), not {pnl.shape} and {var.shape}")
+    refuse_wrong_sign("var", var)
     if window < 1:
         raise ValueError(f"window must be at least 1, not {window}")
     days = pnl.shape[-1]
@@ -80,24 +83,53 @@ def window_counts(pnl: FloatArray, var: FloatArray, window: int, last: int) -> C
     return Counts(stop - start, exceptions[stop] - exceptions[start], repeats[final] - repeats[start], ends)
 
 
+class RegulatoryCounts(NamedTuple):
+    """One value for each series and window."""
+
+    days: IntArray
+    exceptions: IntArray
+    missing_days: IntArray
+    """How many of `exceptions` are days with no VaR or no P&L."""
+    actual_exceptions: FloatArray
+    """Actual losses beyond VaR. NaN if the window has no actual P&L."""
+
+
 def regulatory_counts(
     clean_pnl: FloatArray, actual_pnl: FloatArray, var: FloatArray, due: BoolArray, window: int, last: int
-) -> tuple[IntArray, IntArray]:
+) -> RegulatoryCounts:
     """Days and exceptions as Basel counts them, in the windows that end on the `last` days of (series, days).
 
     A `due` day with no VaR or no P&L is an exception, and the larger of the clean and the actual count holds. Until a
     window's first actual P&L, the clean one stands in: a book need not supply it, or may begin to.
     """
     starts, stops = _edges(var.shape[1], window, last)
-    days, clean = _running(due), _running(due & ~(clean_pnl >= -var))
-    exceptions = clean[:, stops] - clean[:, starts]
-    if (given := ~np.isnan(actual_pnl)).any():
-        actual = _running(due & ~(actual_pnl >= -var))
-        next_given = np.minimum.accumulate(np.where(given, np.arange(var.shape[1]), var.shape[1])[:, ::-1], axis=1)
-        switch = np.minimum(next_given[:, ::-1][:, starts], stops)
+    clean_counted, clean_missing = due & ~(clean_pnl >= -var), due & np.isnan(clean_pnl + var)
+    days, exceptions, missing = (window_sums(marks, window, last) for marks in (due, clean_counted, clean_missing))
+    given = ~np.isnan(actual_pnl)
+    if not given.any():
+        return RegulatoryCounts(days, exceptions, missing, np.full(days.shape, np.nan))
+
+    next_given = np.minimum.accumulate(np.where(given, np.arange(var.shape[1]), var.shape[1])[:, ::-1], axis=1)
+    switch = np.minimum(next_given[:, ::-1][:, starts], stops)
+
+    def clean_then_actual(on_clean: BoolArray, on_actual: BoolArray) -> IntArray:
+        clean, actual = _running(on_clean), _running(on_actual)
         before = np.take_along_axis(clean, switch, 1) - clean[:, starts]
-        exceptions = np.maximum(exceptions, before + actual[:, stops] - np.take_along_axis(actual, switch, 1))
-    return days[:, stops] - days[:, starts], exceptions
+        return before + actual[:, stops] - np.take_along_axis(actual, switch, 1)
+
+    on_actual = clean_then_actual(clean_counted, due & ~(actual_pnl >= -var))
+    missing_actual = clean_then_actual(clean_missing, due & np.isnan(actual_pnl + var))
+    losses = np.where(switch < stops, window_sums(actual_pnl < -var, window, last), np.nan)
+    return RegulatoryCounts(
+        days, np.maximum(exceptions, on_actual), np.where(on_actual > exceptions, missing_actual, missing), losses
+    )
+
+
+def window_sums(marks: BoolArray, window: int, last: int) -> IntArray:
+    """How many marks there are in the windows that end on the `last` days of (series, days)."""
+    starts, stops = _edges(marks.shape[1], window, last)
+    running = _running(marks)
+    return running[:, stops] - running[:, starts]
 
 
 def _edges(days: int, window: int, last: int) -> tuple[IntArray, IntArray]:

@@ -93,6 +93,13 @@ class BacktestSample:
             yield rows, part
 
 
+def refuse_wrong_sign(name: str, losses: FloatArray) -> None:
+    """Refuse a VaR or ES, (..., days), if any one series of it is negative on most days."""
+    losses = np.atleast_1d(losses)
+    if ((losses < 0).sum(axis=-1) > (losses > 0).sum(axis=-1)).any():
+        raise ValueError(f"{name} must be positive for a loss, but is negative on most days. Change its sign")
+
+
 def series(**named: ArrayLike | None) -> list[FloatArray]:
     """A caller's series as float arrays of one length. One that is None becomes all NaN."""
     given = {name: np.asarray(values, dtype=np.float64) for name, values in named.items() if values is not None}
@@ -108,8 +115,7 @@ def series(**named: ArrayLike | None) -> list[FloatArray]:
     if any(not index.equals(next(iter(indexes.values()))) for index in indexes.values()):
         raise ValueError(f"{' and '.join(indexes)} must have the same index: days are paired by position")
     for name in given.keys() & {"var", "es"}:
-        if (given[name] < 0).sum() > (given[name] > 0).sum():
-            raise ValueError(f"{name} must be positive for a loss, but is negative on most days. Change its sign")
+        refuse_wrong_sign(name, given[name])
     return [given.get(name, np.full(len(given[first]), np.nan)) for name in named]
 
 

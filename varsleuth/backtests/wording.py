@@ -60,7 +60,7 @@ def reading(row: Row | Result) -> str:
         return f"{_too_few(known)}."
     if result == "no var_pnl":
         return "Not tested: it needs the VaR model's own P&L, which this portfolio does not have."
-    if result == "undefined":
+    if result == "undefined" and test != "frtb_desk":
         return "Not tested: the P&L hardly varies."
     return f"{_WITH_FIGURES[test](known) if test in _WITH_FIGURES else _PASSED_AND_FAILED[test][result == 'fail']}."
 
@@ -112,7 +112,8 @@ def _frtb_desk(row: Row) -> str:
     count = f"{_counted(row['exceptions'], 'exception')} at {row['confidence'] * 100:g}% in the last {row['days']} days"
     if row["exceptions"] > limit:
         return f"{count}, over the limit of {limit}: the desk would lose its internal model"
-    return f"{count}, within the limit of {limit}" + (", but over it at the other level" * (row["result"] == "fail"))
+    other = {"fail": ", but over it at the other level", "undefined": ", but a pass needs both 99% and 97.5%"}
+    return f"{count}, within the limit of {limit}{other.get(row['result'], '')}"
 
 
 def _pla(row: Row) -> str:

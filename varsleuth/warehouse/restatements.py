@@ -10,6 +10,24 @@ TOLERANCE = 1e-9
 HISTORY = "_history"
 WATCHED = [table for table in tables.TABLES if table.published]
 
+_BREACHES = 'FROM var_breaches WHERE "date" BETWEEN $since AND $until'
+# The view `exceptions` has the clean ones. These are the rest: a reviewed exception that is gone, whose status is
+# withdrawn with it, and an exception on actual P&L that came or went.
+_REGISTER_MOVES = f"""
+    INSERT INTO restatements
+    SELECT $run_number, $run_id, $as_of, 'exception_register', "date", portfolio, 'confidence=' || confidence,
+        figure, old_value, new_value
+    FROM (
+        SELECT "date", portfolio, confidence, 'status' AS figure, arg_max(status, step) AS old_value, NULL AS new_value
+        FROM before_var_breaches ANTI JOIN ({_BREACHES}) USING ("date", portfolio, confidence)
+        JOIN reviews USING ("date", portfolio) GROUP BY "date", portfolio, confidence
+        UNION ALL
+        SELECT "date", portfolio, confidence, 'on_actual', old.on_actual::VARCHAR, new.on_actual::VARCHAR
+        FROM before_var_breaches AS old FULL JOIN ({_BREACHES}) AS new USING ("date", portfolio, confidence)
+        WHERE coalesce(old.on_actual, false) <> coalesce(new.on_actual, false)
+    )
+"""
+
 
 class Restatements:
     """Keeps the figures published from `since` to `until` aside, to compare them with the run's own."""
@@ -19,11 +37,13 @@ class Restatements:
         self._span = {"since": since.date(), "until": until.date()}
         for table in WATCHED:
             self._connection.execute(f"CREATE TEMP TABLE before_{table.name} AS {_standing(table)}", self._span)
+        self._connection.execute(f"CREATE TEMP TABLE before_var_breaches AS {_BREACHES}", self._span)
 
     def record(self, run_number: int, run_id: str, as_of: Day) -> int:
         """Append to `restatements`, and count the rows."""
         run = {"run_number": run_number, "run_id": run_id, "as_of": as_of.date()}
-        return sum(self._connection.execute(_moves(table), self._span | run).fetchall()[0][0] for table in WATCHED)
+        statements = [*map(_moves, WATCHED), _REGISTER_MOVES]
+        return sum(self._connection.execute(sql, self._span | run).fetchall()[0][0] for sql in statements)
 
 
 def _key(table: Table) -> list[str]:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.errors import did_you_mean
+from varsleuth.inputs.appending import as_typed
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.keys import check_names
 from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
@@ -20,12 +21,13 @@ _LABELS = (
     SheetColumn("confidence", "fraction", required=False),
     SheetColumn("note", "text", required=False),
     SheetColumn("as_of", "date", required=False),
+    SheetColumn("author", "text", required=False),
 )
 _VERDICTS = {"marketmove": "market_move", "modelissue": "model_issue"}
 
 
 def read_labels(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
-    """`date, portfolio, label, confidence, note, as_of, line`, sorted by the first two and then as in the file.
+    """`date, portfolio, label, confidence, note, as_of, author, line`, sorted by the first two and then as in the file.
 
     `confidence` is the VaR level that the label is for, and `as_of` the day on which it was given. People change their
     minds, so of rows with the same date, portfolio, confidence and `as_of`, the last counts.
@@ -37,6 +39,9 @@ def read_labels(path: str | Path, formats: FormatSettings | None = None, name: s
     check_names(source, frame, "portfolio")
     written = frame["label"].array
     frame["label"] = recoded(written.codes, [_VERDICTS.get(folded(label)) for label in written.categories])
+    for name in ("note", "author"):
+        texts = frame[name].array
+        frame[name] = recoded(texts.codes, [as_typed(text) for text in texts.categories])
     for label, row in zip(written, frame.itertuples(), strict=True):
         if pd.isna(row.label) and not pd.isna(label):
             hint = did_you_mean(label, _VERDICTS.values()) or ' Write "market_move" or "model_issue".'

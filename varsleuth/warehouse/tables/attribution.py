@@ -27,11 +27,15 @@ ATTRIBUTION = View(
         ESTIMATED,
         DAYS,
         AS_OF,
+        Column("covariance_share", "DOUBLE", "cov(component, total) / var(total) over the window. They add up to 1."),
+        Column("hedge", "BOOLEAN", "Its covariance share is negative: it tends to gain when the portfolio loses."),
+        Column("held", "BOOLEAN", "False if it was in the window, but no longer held on the exception's day."),
     ),
     f"""
     SELECT "date", portfolio, measure, unnest(components) AS component,
         generate_subscripts(components, 1)::INTEGER AS "rank", unnest(variance_explained) AS variance_explained,
-        unnest(pnl) AS pnl, unnest(vanishing_penalties) AS vanishing_penalty, estimated, days, as_of
+        unnest(pnl) AS pnl, unnest(vanishing_penalties) AS vanishing_penalty, estimated, days, as_of,
+        unnest(covariance_shares) AS covariance_share, unnest(covariance_shares) < 0 AS hedge, unnest(held) AS held
     FROM {_FITS}
     """,
 )
@@ -67,7 +71,7 @@ ATTRIBUTION_HISTORY = Table(
         AS_OF,
         ESTIMATED,
         DAYS,
-        Column("driver", "VARCHAR", "The component of rank 1. Null if no component explains any variance."),
+        Column("driver", "VARCHAR", "The component of rank 1, which tracks the total best. It may be a hedge."),
         Column("components", "VARCHAR[]", "The components in order of rank."),
         Column("variance_explained", "DOUBLE[]", "For each component, the rise in R² when it joins those before it."),
         Column("pnl", "DOUBLE[]", "Each component's P&L on the day."),
@@ -75,6 +79,8 @@ ATTRIBUTION_HISTORY = Table(
         Column("knots", "INTEGER", "How many knots the whole path has. A long path is stored at some of them."),
         PENALTIES,
         Column("coefficients", "DOUBLE[]", "The leading components' paths, end to end: one value for each penalty."),
+        Column("covariance_shares", "DOUBLE[]", "For each component, cov(component, total) / var(total)."),
+        Column("held", "BOOLEAN[]", "For each component, whether it was still held on the exception's day."),
     ),
     key=("date", "portfolio", "measure", "as_of"),
     known="as_of",
