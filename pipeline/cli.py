@@ -11,7 +11,7 @@ import typer
 from varsleuth import __version__
 from varsleuth.core.errors import BadInput, RunFailed
 
-COMMANDS = ("demo", "init", "check", "run", "explain", "report", "label", "ui", "read", "export", "backtest")
+COMMANDS = ("demo", "init", "check", "run", "explain", "report", "label", "review", "ui", "read", "export", "backtest")
 
 app = typer.Typer(
     help="We broke our VaR yesterday: was it the market or the model, and where in the book?",

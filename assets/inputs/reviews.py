@@ -3,13 +3,12 @@
 from assets.inputs.files import first_seen
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset
-from varsleuth.inputs.reviews import load_reviews
 from varsleuth.warehouse.tables.sign_off import REVIEWS
 
 
 @daily_asset(group="inputs", tables=[REVIEWS])
 def reviews(run: Run) -> DailyMetrics:
     """Each step that `varsleuth review` recorded: who explained, reported, closed or disregarded an exception."""
-    rows = load_reviews(run.book)
+    rows = run.inputs.reviews
     run.warehouse.append(REVIEWS, rows.loc[first_seen(run, rows["as_of"], run.days), REVIEWS.names])
     return None

@@ -37,6 +37,7 @@ class Inputs:
     quote_index: pd.DataFrame
     pnl: pd.DataFrame
     labels: pd.DataFrame
+    reviews: pd.DataFrame
     summaries: dict[str, Summaries]
     """What the cache keeps of each kind in `varsleuth.inputs.kinds`; empty for a kind with no files."""
     issues: dict[str, pd.DataFrame]
@@ -132,6 +133,7 @@ class Inputs:
         yield "imported P&L", dated_digests(self.pnl)
         yield "option quotes", self.quote_index
         yield "labels", dated_digests(self.labels, "as_of")
+        yield "reviews", dated_digests(self.reviews, "as_of")
         held = self.first_held.drop_duplicates("instrument")[["date", "instrument"]]
         terms = [repr(self.instruments.get(name)) for name in held["instrument"]]
         yield "instruments", dated_digests(held.assign(terms=terms))

@@ -14,6 +14,8 @@ from varsleuth.inputs.checks.consistency import inconsistencies
 from varsleuth.inputs.kinds import KINDS
 from varsleuth.inputs.market.doubts import doubt_prices
 from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
+from varsleuth.inputs.reviews import FILE as REVIEWS_FILE
+from varsleuth.inputs.reviews import load_reviews
 from varsleuth.inputs.sheets.sheet import read_sheet
 from varsleuth.inputs.shelf import Shelf
 
@@ -21,7 +23,7 @@ _DAY = "datetime64[us]"
 _PLACED = {"date": _DAY, "portfolio": "str", "file": "str", "line": "int64"}
 _INDEX = _PLACED | {"digest": "int64", "rows": "int64", "flat": "bool"}
 _PNL = _PLACED | {"clean_pnl": "float64", "var_pnl": "float64", "actual_pnl": "float64"}
-_LABELS = _PLACED | {"label": "str", "confidence": "float64", "note": "str", "as_of": _DAY}
+_LABELS = _PLACED | {"label": "str", "confidence": "float64", "note": "str", "author": "str", "as_of": _DAY}
 
 
 def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None] = lambda share: None) -> Inputs:
@@ -34,6 +36,10 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
             shelf.hashes[name] = shelf.cache.identify(path, name, "").sha256
             sheet = read_sheet(path, COLUMNS, format_for(book.settings.formats, name), name)
             instruments, notes = instruments_of(sheet), as_issues(sheet.issues)
+    with shelf.gathering():
+        reviews = load_reviews(book)
+        if (path := book.path / REVIEWS_FILE).exists():
+            shelf.hashes[REVIEWS_FILE] = shelf.cache.identify(path, REVIEWS_FILE, "").sha256
     if shelf.problems:
         raise BadInput(*shelf.problems)
     shelf.cache.save_hashes()
@@ -57,6 +63,7 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         quote_index=part("option_quotes", "index", _INDEX),
         pnl=part("pnl", "rows", _PNL),
         labels=_standing_labels(book, part("labels", "rows", _LABELS), list(shelf.found["labels"])),
+        reviews=reviews,
         summaries=read,
         issues={kind: _file_issues(book, parts["issues"]) for kind, parts in read.items() if parts},
     )

@@ -11,6 +11,7 @@ from varsleuth.book.settings.backtests import BacktestSettings
 from varsleuth.book.settings.classifier import ClassifierSettings
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.book.settings.labels import LabelSettings
+from varsleuth.book.settings.limits import LimitSettings
 from varsleuth.book.settings.methods import Methods
 from varsleuth.book.settings.options import OptionsSettings
 from varsleuth.book.settings.positions import PositionSettings
@@ -44,6 +45,7 @@ class Settings(Section):
     methods: Methods = Field(default_factory=dict)
     stress: dict[str, StressSettings] = Field(default_factory=dict)
     backtests: BacktestSettings = Field(default_factory=BacktestSettings)
+    limits: dict[str, LimitSettings] = Field(default_factory=dict)
     classifier: ClassifierSettings = Field(default_factory=ClassifierSettings)
     attribution: AttributionSettings = Field(default_factory=AttributionSettings)
 
