@@ -1,6 +1,8 @@
 """Trading days, their closing times, and the calendar rules that space out costly work."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cache
 from typing import Literal
 
@@ -25,6 +27,19 @@ class TradingCalendar:
     days: pd.DatetimeIndex
     closes: pd.DatetimeIndex
     """When each day closes, in UTC."""
+    known_until: pd.Timestamp | None = None
+    """Where the record of holidays ends, if it does. Later `days` are all working days, and must not be run."""
+
+    def with_holidays(self, holidays: Collection[date]) -> "TradingCalendar":
+        """The calendar without these days. A year that follows the record is known once it has a holiday among them."""
+        if not holidays:
+            return self
+        listed = pd.DatetimeIndex(list(holidays))
+        known_until = self.known_until
+        while known_until is not None and (year := (known_until + pd.Timedelta(days=1)).year) in listed.year:
+            known_until = pd.Timestamp(year=year, month=12, day=31)
+        is_open = ~self.days.isin(listed)
+        return replace(self, days=self.days[is_open], closes=self.closes[is_open], known_until=known_until)
 
     def between(self, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
         return self.days[self.days.searchsorted(first) : self.days.searchsorted(last, side="right")]
@@ -71,11 +86,26 @@ def trading_calendar(code: str) -> TradingCalendar:
             f'varsleuth.toml: calendar "{code}" is unknown.{did_you_mean(code, [*known, WEEKDAYS])} '
             f'Use an exchange_calendars code such as "XNYS", or "{WEEKDAYS}".'
         )
+    recorded = last
     try:
         exchange = exchange_calendars.get_calendar(code, start=FIRST_DAY, end=last)
     except ValueError:  # some exchanges' holidays are recorded for a shorter span only
         bounded = exchange_calendars.get_calendar(code)
-        first, last = max(bounded.bound_min() or FIRST_DAY, FIRST_DAY), min(bounded.bound_max() or last, last)
-        exchange = exchange_calendars.get_calendar(code, start=first, end=last)
+        first, recorded = max(bounded.bound_min() or FIRST_DAY, FIRST_DAY), min(bounded.bound_max() or last, last)
+        exchange = exchange_calendars.get_calendar(code, start=first, end=recorded)
     days = pd.DatetimeIndex(exchange.sessions.to_numpy()).as_unit("us")
-    return TradingCalendar(code, str(exchange.tz), days, pd.DatetimeIndex(exchange.closes))
+    calendar = TradingCalendar(code, str(exchange.tz), days, pd.DatetimeIndex(exchange.closes))
+    return calendar if recorded == last else _continued(calendar, recorded, last)
+
+
+def _continued(calendar: TradingCalendar, recorded: pd.Timestamp, last: pd.Timestamp) -> TradingCalendar:
+    """The last known day's VaR needs a day after it, so the usual working week and closing time carry on."""
+    recent = calendar.days[-100:]
+    sessions = recent.day_of_week.value_counts()
+    later = pd.date_range(recorded + pd.Timedelta(days=1), last, unit="us")
+    later = later[later.day_of_week.isin(sessions.index[sessions > sessions.max() / 2])]
+    closing_time = (calendar.closes[-100:].tz_convert(calendar.timezone).tz_localize(None) - recent).median()
+    closes = (later + closing_time).tz_localize(calendar.timezone).tz_convert("UTC").as_unit(calendar.closes.unit)
+    return replace(
+        calendar, days=calendar.days.append(later), closes=calendar.closes.append(closes), known_until=recorded
+    )

@@ -1,6 +1,7 @@
 """The market on which a factor trades, whose holidays are neither gaps nor stale prices."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,7 @@ def home_market(factor: str, given: Mapping[str, str]) -> str | None:
     return given.get(factor) or next((code for code, ends in _YAHOO_ENDINGS.items() if factor.endswith(ends)), None)
 
 
-def closed_days(code: str, days: pd.DatetimeIndex) -> BoolArray:
-    """Which of `days` are that market's holidays. Outside the years that its calendar covers, none is."""
-    sessions = trading_calendar(code).days
+def closed_days(code: str, days: pd.DatetimeIndex, holidays: Collection[date] = ()) -> BoolArray:
+    """Which of `days` are that market's holidays, with those that the settings list. Before its record, none is."""
+    sessions = trading_calendar(code).with_holidays(holidays).days
     return np.asarray(~days.isin(sessions) & (days > sessions[0]) & (days < sessions[-1]))
