@@ -1,6 +1,8 @@
 """The `[formats]` settings as options, for the commands that read one file."""
 
 import re
+import shlex
+import tomllib
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -19,34 +21,63 @@ TimezoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="The zo
 ColumnOption = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN=HEADER", help="The file's header for a column. Repeatable.")
 ]
+SignOption = Annotated[str | None, typer.Option(metavar="loss_negative|loss_positive", help="How a loss is written.")]
+ScaleOption = Annotated[
+    list[str] | None, typer.Option(metavar="[COLUMN=]NUMBER", help="What to multiply amounts by: 1000 for thousands.")
+]
+CurrencyOption = Annotated[str | None, typer.Option(metavar="CODE", help="The currency of the file's amounts.")]
+ShiftOption = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN=DAYS", help="Trading days to add to a date column. Repeatable.")
+]
+CalendarOption = Annotated[str | None, typer.Option(metavar="CODE", help="Whose trading days --shift counts.")]
+WhereOption = Annotated[
+    list[str] | None, typer.Option(metavar="HEADER=VALUE", help="Keep only the rows with this value. Repeatable.")
+]
+PortfolioColumnsOption = Annotated[
+    list[str] | None, typer.Option(metavar="HEADER,HEADER", help="The columns that make a portfolio's path.")
+]
 
 _ADVICE = re.compile(r'Set (\w+ = .*) under \[formats\.".*"\] in varsleuth\.toml\.$')
-_PAIR = re.compile(r'(\w+) = ("[^"]*"|[\d-]+)')
+_EXAMPLES = {"column": "close=Fixing", "shift": "scenario_date=1", "where": "RiskClass=All", "scale": "quantity=1000"}
 
 
-def format_options(
-    settings: "FormatSettings | None" = None, column: list[str] | None = None, **options: object
-) -> "FormatSettings":
+def format_options(settings: "FormatSettings | None" = None, **options: Any) -> "FormatSettings":
     """`settings`, with each of the options that was given in place of its own."""
     from pydantic import ValidationError
 
     from varsleuth.book.settings.formats import FormatSettings
 
-    keys: dict[str, Any] = (settings.model_dump() if settings else {}) | {
-        key: given for key, given in options.items() if given is not None
-    }
-    if keys.get("delimiter") in ("tab", "\\t"):
-        keys["delimiter"] = "\t"
-    for pair in column or ():
-        name, equals, header = pair.partition("=")
-        if not equals:
-            raise BadInput('--column needs a column and a header, such as --column "close=Fixing".')
-        keys["columns"] = keys.get("columns", {}) | {name.strip(): header}
+    keys: dict[str, Any] = settings.model_dump() if settings else {}
+    for option, given in options.items():
+        if given is None:
+            continue
+        if option in ("column", "shift"):
+            key = "columns" if option == "column" else option
+            keys[key] = keys.get(key, {}) | dict(_pairs(option, given))
+        elif option == "where":
+            pairs = _pairs(option, given)
+            kept = {header: [value for other, value in pairs if other == header] for header, _ in pairs}
+            keys[option] = keys.get(option, {}) | kept
+        elif option == "scale" and given:
+            keys[option] = given[0] if len(given) == 1 and "=" not in given[0] else dict(_pairs(option, given))
+        elif option == "portfolio_columns":
+            keys[option] = [header.strip() for headers in given for header in headers.split(",")]
+        else:
+            keys[option] = "\t" if option == "delimiter" and given in ("tab", "\\t") else given
     try:
         return FormatSettings.model_validate(keys)
     except ValidationError as error:
-        wrong = [(str(problem["loc"][0]).replace("_", "-"), problem["msg"]) for problem in error.errors()]
-        raise BadInput(*(f"--{option}: {why.removeprefix('Value error, ')}." for option, why in wrong)) from None
+        # A setting of two forms fails once for each, and the first says enough.
+        wrong = {str(problem["loc"][0]).replace("_", "-"): problem["msg"] for problem in reversed(error.errors())}
+        messages = (f"--{option}: {why.removeprefix('Value error, ')}." for option, why in reversed(wrong.items()))
+        raise BadInput(*messages) from None
+
+
+def _pairs(option: str, given: list[str]) -> list[tuple[str, str]]:
+    if not all("=" in pair for pair in given):
+        what = "a column and a header" if option == "column" else "a column and a value"
+        raise BadInput(f'--{option} needs {what}, such as --{option} "{_EXAMPLES[option]}".')
+    return [(name.strip(), value) for name, _, value in (pair.partition("=") for pair in given)]
 
 
 def naming_options(message: str, also_setting: bool = False) -> str:
@@ -54,10 +85,27 @@ def naming_options(message: str, also_setting: bool = False) -> str:
     advice = _ADVICE.search(message)
     if advice is None:
         return message
-    choices = []
-    for choice in re.split(r" or (?=\w+ = )", advice[1]):
-        form = "--column {}={}" if choice.startswith("columns") else "--{} {}"
-        pairs = [(key if "column" in form else key.replace("_", "-"), value) for key, value in _PAIR.findall(choice)]
-        choices.append(" ".join(form.format(*pair) for pair in pairs))
+    try:
+        choices = [_as_options(choice) for choice in re.split(r" or (?=\w+ = )", advice[1])]
+    except tomllib.TOMLDecodeError:
+        return message
     options = " or ".join(choices)
     return f"{message} Here, give {options}." if also_setting else f"{message[: advice.start()]}Give {options}."
+
+
+def _as_options(choice: str) -> str:
+    """`--where RiskClass="All"` for `where = { RiskClass = "All" }`."""
+
+    def shown(value: object) -> str:
+        if isinstance(value, list):
+            value = ",".join(value)
+        return f'"{value}"' if isinstance(value, str) else str(value)
+
+    options = []
+    for key, value in tomllib.loads(f"choice = {{ {choice} }}")["choice"].items():
+        option = "--column" if key == "columns" else f"--{key.replace('_', '-')}"
+        if isinstance(value, dict):
+            options += [f"{option} {shlex.quote(name)}={shown(own)}" for name, own in value.items()]
+        else:
+            options.append(f"{option} {shown(value)}")
+    return " ".join(options)

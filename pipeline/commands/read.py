@@ -9,13 +9,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.commands.formats import (
+    CalendarOption,
     ColumnOption,
+    CurrencyOption,
     DateOrderOption,
     DecimalOption,
     DelimiterOption,
     EncodingOption,
+    PortfolioColumnsOption,
+    ScaleOption,
     SheetOption,
+    ShiftOption,
+    SignOption,
     TimezoneOption,
+    WhereOption,
     format_options,
     naming_options,
 )
@@ -64,6 +71,15 @@ def read(
     date: Annotated[
         datetime | None, typer.Option(formats=ISO_DATE, metavar="YYYY-MM-DD", help="The date of all rows.")
     ] = None,
+    sign: SignOption = None,
+    scale: ScaleOption = None,
+    currency: CurrencyOption = None,
+    horizon: Annotated[int | None, typer.Option(metavar="DAYS", help="The trading days that a scenario spans.")] = None,
+    confidence: Annotated[float | None, typer.Option(metavar="LEVEL", help="Of an official VaR file.")] = None,
+    shift: ShiftOption = None,
+    calendar: CalendarOption = None,
+    where: WhereOption = None,
+    portfolio_columns: PortfolioColumnsOption = None,
 ) -> None:
     """Print a file as it is understood: clean CSV, ISO dates, ascending. Doubts go to standard error.
 
@@ -88,6 +104,15 @@ def read(
         factor=factor,
         portfolio=portfolio,
         date=date.date() if date else None,
+        sign=sign,
+        scale=scale,
+        currency=currency,
+        horizon=horizon,
+        confidence=confidence,
+        shift=shift,
+        calendar=calendar,
+        where=where,
+        portfolio_columns=portfolio_columns,
     )
     try:
         reading = getattr(inputs, f"read_{kind}")(file, formats, name)
@@ -109,7 +134,7 @@ def read(
 def _in_book(folder: Path | None, file: Path) -> "tuple[str, FormatSettings | None]":
     """What to call the file, and the book's settings for it, if there is a book."""
     from varsleuth.book.folder import SETTINGS_FILE, Book, book_folder
-    from varsleuth.book.settings.formats import format_for
+    from varsleuth.inputs.shelf import book_format
 
     if not folder and not (book_folder(None) / SETTINGS_FILE).is_file():
         return str(file), None
@@ -117,7 +142,7 @@ def _in_book(folder: Path | None, file: Path) -> "tuple[str, FormatSettings | No
     # Its folder is resolved, but not the file: a link in a book goes by its own name.
     within = file.parent.resolve() / file.name
     name = within.relative_to(book.path).as_posix() if within.is_relative_to(book.path) else str(file)
-    return name, format_for(book.settings.formats, name)
+    return name, book_format(book, name)
 
 
 def _print_issues(name: str, issues: "pd.DataFrame") -> None:

@@ -6,15 +6,17 @@ from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 
 from varsleuth.book import Book
-from varsleuth.book.settings.formats import FormatSettings, format_for
-from varsleuth.core.errors import BadInput
+from varsleuth.book.settings.formats import FormatSettings, format_for, pattern_matches
+from varsleuth.core.errors import BadInput, did_you_mean
 from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
-from varsleuth.inputs.cache.summaries import summarised
+from varsleuth.inputs.cache.summaries import first_of_each_note, summarised
 from varsleuth.inputs.kinds import KINDS, listed
 from varsleuth.inputs.labelling import label_files, label_format
+from varsleuth.inputs.adjustments import NO_EFFECT, no_effect, stated_settings
 
 
 class Shelf:
@@ -27,6 +29,7 @@ class Shelf:
         self.files: dict[str, InputFile] = {}
         self.hashes: dict[str, str] = {}
         self._parsed = 0
+        self._idle: set[tuple[str, str, str]] = set()
         settings = book.settings
         self.found = {
             name: self._find_labels() if name == "labels" else self._find(kind.setting, kind.patterns(settings))
@@ -50,7 +53,7 @@ class Shelf:
 
     def read(self, kind: str) -> Summaries:
         def format_of(name: str) -> FormatSettings:
-            return label_format(self.book, name) if kind == "labels" else format_for(self.book.settings.formats, name)
+            return label_format(self.book, name) if kind == "labels" else book_format(self.book, name)
 
         def parse(path: Path, name: str) -> tuple[pa.Table, Summaries]:
             reading = KINDS[kind].read(path, format_of(name), name)
@@ -63,8 +66,35 @@ class Shelf:
             ]
             self.files |= {f"{kind}:{file.name}": file for file in files}
             self.hashes |= {file.name: file.sha256 for file in files}
-            return self.cache.summaries(kind, files, parse, self._parsed_one) if files else {}
+            if files:
+                summaries = self.cache.summaries(kind, files, parse, self._parsed_one)
+                return summaries | {"issues": self._without_echoes(kind, summaries["issues"])}
         return {}
+
+    def _without_echoes(self, kind: str, issues: pd.DataFrame) -> pd.DataFrame:
+        """Set aside the notes on settings that did not fit a file, and fold those that each day's file repeats."""
+        idle = issues["kind"] == NO_EFFECT
+        self._idle |= {(kind, name, detail) for name, detail in issues.loc[idle, ["file", "detail"]].to_numpy()}
+        return first_of_each_note(issues[~idle])
+
+    def check_formats(self) -> None:
+        """After all kinds are read: refuse a `[formats]` pattern, or a setting in it, that acts on no file."""
+        if self.problems:
+            return
+        for pattern, formats in self.book.settings.formats.items():
+            at = f'varsleuth.toml: [formats."{pattern}"]'
+            files = [(kind, name) for kind, names in self.found.items() for name in names]
+            covered = [(kind, name) for kind, name in files if pattern_matches(pattern, name)]
+            if not covered:
+                hint = did_you_mean(pattern, [name for _, name in files][:2000])
+                self.problems.append(f"{at}: matches none of the files that the book reads.{hint}")
+                continue
+            self.problems += [
+                f"{at}: {setting} has no effect, since {covered[0][1]} and the pattern's other files have no such "
+                "column. Correct it or remove it."
+                for setting in stated_settings(formats)
+                if all((kind, name, no_effect(setting)) in self._idle for kind, name in covered)
+            ]
 
     def _parsed_one(self) -> None:
         self._parsed += 1
@@ -90,6 +120,12 @@ class Shelf:
                 self.problems.append(f'varsleuth.toml: {setting}: no file matches "{pattern}" in {self.book.path}.')
             found |= paths
         return dict(sorted(found.items()))
+
+
+def book_format(book: Book, name: str) -> FormatSettings:
+    """How the book reads a file: by its `[formats]` settings, and in its own trading days unless they name others."""
+    formats = format_for(book.settings.formats, name)
+    return formats.model_copy(update={"calendar": formats.calendar or book.settings.calendar})
 
 
 def would_be_read(book: Book, path: Path) -> bool:

@@ -1,12 +1,13 @@
 """The `[formats]` section."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
 from varsleuth.core.section import Section
 
@@ -26,7 +27,7 @@ class FormatSettings(Section):
     date_order: DateOrder | None = None
     timezone: str | None = None
     """The zone whose date a time stamp with an offset is given."""
-    duplicates: Literal["refuse", "sum", "last"] = "refuse"
+    duplicates: Literal["refuse", "sum", "last", "antithetic"] = "refuse"
     """What to do with positions, vectors or P&L rows that share their key."""
     factor: str | None = Field(default=None, min_length=1)
     """The name of the one series in a prices file."""
@@ -34,6 +35,39 @@ class FormatSettings(Section):
     """The portfolio of a file that has no such column."""
     date: datetime.date | None = None
     """The date of a positions or vectors file that has no such column."""
+    confidence: float | None = Field(default=None, ge=0.5, lt=1)
+    """The level of an official VaR file that does not say."""
+    sign: Literal["loss_negative", "loss_positive"] | None = None
+    """How the file writes a loss. Unless it says otherwise, a loss is negative."""
+    scale: PositiveFloat | dict[str, PositiveFloat] | None = None
+    """What to multiply the file's amounts by: 1000 if they are in thousands. A table gives it by column."""
+    currency: str | None = None
+    """The currency of the file's P&L and VaR."""
+    horizon: int | None = Field(default=None, ge=1, le=260)
+    """How many trading days each scenario, or each official VaR, spans."""
+    shift: dict[str, int] = Field(default_factory=dict)
+    """Trading days to add to a date column, such as `{ scenario_date = 1 }`."""
+    calendar: str | None = None
+    """Whose trading days `shift` counts; by default the book's."""
+    where: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """Keep only the rows that hold this value, or one of these, under each header: `{ RiskClass = "All" }`."""
+    portfolio_columns: tuple[str, ...] = ()
+    """The headers whose cells make a portfolio's path, from the top down."""
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _values_as_lists_of_text(cls, where: object) -> object:
+        if not isinstance(where, dict):
+            return where
+        lists = {header: kept if isinstance(kept, list | tuple) else [kept] for header, kept in where.items()}
+        return {header: [str(value) for value in values] for header, values in lists.items()}
+
+    @field_validator("currency")
+    @classmethod
+    def _three_capitals(cls, code: str | None) -> str | None:
+        if code is not None and not re.fullmatch("[A-Z]{3}", code):
+            raise ValueError(f'"{code}" is not a currency. Write three capitals, such as "EUR"')
+        return code
 
     @field_validator("encoding")
     @classmethod
@@ -54,10 +88,15 @@ class FormatSettings(Section):
         return timezone
 
 
+def pattern_matches(pattern: str, name: str) -> bool:
+    """Whether a `[formats]` pattern covers a file, given by its path within the book."""
+    return name == pattern or fnmatchcase(name, pattern.removeprefix("./"))
+
+
 def format_for(formats: Mapping[str, FormatSettings], name: str) -> FormatSettings:
     """The settings for a file, by its path within the book. Where patterns overlap, a later one's keys win."""
     keys: dict[str, object] = {}
     for pattern, settings in formats.items():
-        if name == pattern or fnmatchcase(name, pattern.removeprefix("./")):
+        if pattern_matches(pattern, name):
             keys |= {key: getattr(settings, key) for key in settings.model_fields_set}
     return FormatSettings.model_validate(keys)

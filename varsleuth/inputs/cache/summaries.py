@@ -42,8 +42,14 @@ def keep_by_date(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
 def keep_positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     frame = frame.sort_values("date", kind="stable")
     opened = frame.drop_duplicates(["portfolio", "instrument"])[["portfolio", "instrument", "date", "line"]]
-    return to_arrow(frame.drop(columns="line")), {
-        "index": index_by_portfolio(frame, "date"),
+    index = index_by_portfolio(frame, "date")
+    if "market_value" in frame:
+        marks = frame.groupby(["date", "portfolio"], observed=True, sort=False)["market_value"].count()
+        index["has_values"] = marks.to_numpy() > 0
+    else:
+        frame, index["has_values"] = frame.assign(market_value=np.nan), False
+    return to_arrow(frame[["date", "portfolio", "instrument", "quantity", "market_value"]]), {
+        "index": index,
         "opened": plain_text(opened),
     }
 
@@ -88,5 +94,22 @@ def summarised(keep: Keeper, frame: pd.DataFrame, issues: pd.DataFrame) -> tuple
     rows, summaries = keep(frame)
     issues = as_issues(issues)
     # A note on the file as a whole is dated at its end, so that a file that grows each night disturbs only that night.
-    end = frame["date" if "date" in frame else "as_of"].max()
+    dated = next((column for column in ("date", "as_of") if column in frame), None)
+    end = frame[dated].max() if dated else pd.NaT
     return rows, summaries | {"issues": issues.fillna({"date": end, "as_of": end})}
+
+
+def first_of_each_note(issues: pd.DataFrame) -> pd.DataFrame:
+    """Of a note that every day's file repeats, keep the first, and the second to say that more will not be listed.
+
+    Files are of one series if their names differ only in digits. No row depends on a later file.
+    """
+    notes = issues[(issues["subject"] == issues["file"]) & issues["kind"].isin(["skipped", "assumed"])]
+    if notes["file"].nunique() < 2:
+        return issues
+    notes = notes.sort_values(["as_of", "file"], kind="stable")
+    alike = [notes[column].str.replace(r"\d+", "0", regex=True) for column in ("file", "kind", "detail")]
+    turn = notes.assign(turn=pd.factorize(notes["file"])[0]).groupby(alike)["turn"].rank(method="dense")
+    issues = issues.drop(index=turn.index[turn > 2])
+    issues.loc[turn.index[turn == 2], "detail"] += " Later files with such a note are not listed."
+    return issues

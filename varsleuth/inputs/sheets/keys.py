@@ -3,11 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from varsleuth.core.arrays import BoolArray
+from varsleuth.core.errors import did_you_mean
 from varsleuth.inputs.sheets.dates import is_date, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import SPACES, Row
 from varsleuth.inputs.sheets.headers import folded, names
@@ -51,8 +53,13 @@ def check_names(source: Source, frame: pd.DataFrame, column: str) -> None:
 
 
 def fill_portfolio(source: Source, frame: pd.DataFrame, header: Row, found: Mapping[str, int]) -> None:
-    """Without a portfolio column, all rows belong to the setting's portfolio, or to one named as the file is."""
-    if "portfolio" not in found:
+    """Without a portfolio column, all rows belong to the setting's portfolio, or to one named as the file is.
+
+    With `portfolio_columns`, each row's portfolio is the path that its cells in those columns make.
+    """
+    if (paths := _joined_levels(source, frame)) is not None:
+        frame["portfolio"] = paths
+    elif "portfolio" not in found:
         name = source.formats.portfolio
         if name is None:
             for cell in get_close_matches("portfolio", [cell.lower() for cell in header.filled], n=1, cutoff=0.75):
@@ -65,8 +72,46 @@ def fill_portfolio(source: Source, frame: pd.DataFrame, header: Row, found: Mapp
     check_names(source, frame, "portfolio")
 
 
-def date_of_file(source: Source, titles: Sequence[Row], header: Row, column: str) -> np.datetime64:
-    """The one date of a file without that column: from the setting, an "as of" above the header, or its name."""
+def _joined_levels(source: Source, frame: pd.DataFrame) -> pd.Categorical | None:
+    """Empty cells at the end of a path make the row a parent's own."""
+    table, headers = source.table, source.formats.portfolio_columns
+    positions = [table.position_of(header) for header in headers] if table else []
+    if table is None or all(position is None for position in positions):
+        return None
+    source.applied.add("portfolio_columns")
+    rows = np.searchsorted(table.body.lines, frame["line"].to_numpy())
+    codes, paths = np.zeros(len(frame), np.int64), [""]
+    for header, position in zip(headers, positions, strict=True):
+        if position is None:
+            cause = f"no column {quoted(header)}, which the setting `portfolio_columns` names."
+            raise source.stop(cause + did_you_mean(header, table.header.filled), table.header.line)
+        level = table.texts(position, blank=position != positions[0])
+        names = ["", *level.categories]
+        codes, pairs = pd.factorize(codes * len(names) + level.codes[rows] + 1)
+        paths = [f"{paths[pair // len(names)]}/{names[pair % len(names)]}" for pair in pairs]
+    source.raise_problems()
+    return recoded(codes, [path[1:].rstrip("/") for path in paths])
+
+
+def date_of_file(
+    source: Source, titles: Sequence[Row], header: Row, column: str, fallback: np.datetime64 | None = None
+) -> np.datetime64:
+    """The one date of a file without that column, after any `shift`.
+
+    It comes from the setting, an "as of" above the header, the file's name or its folder's name, else `fallback`.
+    """
+    day = _stated_date(source, titles, column)
+    if day is not None:
+        return source.shift(np.array([day]), column)[0]
+    advice = source.setting(f'columns = {{ {column} = "its header" }}', "date = 2024-01-31")
+    if fallback is None:
+        raise source.stop(f'no column "{column}", and no date above the header or in the name. {advice}', header.line)
+    cause = f"Neither the file nor its folder is dated, so all rows are of its last scenario, {str(fallback)[:10]}."
+    source.note("assumed", f"{cause} To change that: {source.setting('date = 2024-01-31')}")
+    return source.shift(np.array([fallback]), column)[0]
+
+
+def _stated_date(source: Source, titles: Sequence[Row], column: str) -> np.datetime64 | None:
     if source.formats.date:
         return np.datetime64(source.formats.date, "us")
     for row in titles:
@@ -79,12 +124,15 @@ def date_of_file(source: Source, titles: Sequence[Row], header: Row, column: str
                 choices = [f'date_order = "{order}"' for order in possible_orders([cell])]
                 raise source.stop(f"{quoted(text)} does not tell day from month. {source.setting(*choices)}", row.line)
             return np.datetime64(cell.under(orders[0]), "us")
-    for parts in _DATE_IN_NAME.findall(source.stem):
-        if cell := written_date("-".join(parts)):
-            source.note("assumed", f"No {column} column, so all rows are of {cell.under('ymd')}, as the name says.")
-            return np.datetime64(cell.under("ymd"), "us")
-    advice = source.setting(f'columns = {{ {column} = "its header" }}', "date = 2024-01-31")
-    raise source.stop(f'no column "{column}", and no date above the header or in the name. {advice}', header.line)
+    # Two folders up reaches 2024-01-31/Output/var.csv. Three reach 2024/01/31/var.csv.
+    folders = PurePath(source.name).parent.parts
+    names_of_file = [("the name", source.stem), *(("its folder's name", name) for name in reversed(folders[-2:]))]
+    for whose, name in [*names_of_file, ("its path", "-".join(folders[-3:]))]:
+        for parts in _DATE_IN_NAME.findall(name):
+            if cell := written_date("-".join(parts)):
+                source.note("assumed", f"No {column} column, so all rows are of {cell.under('ymd')}, as {whose} says.")
+                return np.datetime64(cell.under("ymd"), "us")
+    return None
 
 
 def sort_by(frame: pd.DataFrame, key: Sequence[str]) -> tuple[pd.DataFrame, BoolArray]:

@@ -3,11 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.core.arrays import DateArray
 from varsleuth.core.errors import BadInput, place
+from varsleuth.inputs.adjustments import NO_EFFECT, no_effect, scaled_columns, shifted, stated_settings
+
+if TYPE_CHECKING:
+    from varsleuth.inputs.sheets.table import SheetTable
 
 PROBLEMS_LISTED = 20
 """Of one kind in one column. A file that is wrong throughout needs no more."""
@@ -50,6 +56,10 @@ class Source:
     formats: FormatSettings
     problems: list[str] = field(default_factory=list)
     issues: list[pd.DataFrame] = field(default_factory=list)
+    applied: set[str] = field(default_factory=set)
+    """Those of `stated_settings` that found something to act on."""
+    table: "SheetTable | None" = None
+    """The file's cells, once they are found, so that a message can point to a column that was not read."""
 
     @classmethod
     def of(cls, path: str | Path, formats: FormatSettings | None, name: str | None) -> "Source":
@@ -90,6 +100,32 @@ class Source:
         """Record an issue that is about the file and has no date."""
         self.issues.append(pd.DataFrame({"subject": [self.name], "kind": kind, "detail": detail, "line": line}))
 
+    def shift(self, days: DateArray, *names: str) -> DateArray:
+        """A column of dates after the `shift` setting, which may call it by any of `names`."""
+        for name in names:
+            if name in self.formats.shift:
+                self.applied.add(f"shift.{name}")
+                return shifted(days, self.formats.shift[name], self.formats, self.name)
+        return days
+
     def reading(self, frame: pd.DataFrame) -> Reading:
+        """The finished frame, after the `scale` setting. Its table's `where` and `shift` have acted by now."""
+        frame = self._scaled(frame)
         self.raise_problems()
+        for setting in stated_settings(self.formats):
+            if setting not in self.applied:
+                self.note(NO_EFFECT, no_effect(setting))
+        self.table = None
         return Reading(frame.reset_index(drop=True), issue_frame(self.issues))
+
+    def _scaled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        factors = scaled_columns(frame, self.formats)
+        if isinstance(self.formats.scale, dict):
+            self.applied.update(f"scale.{column}" for column in factors)
+        elif factors:
+            self.applied.add("scale")
+            money = [column for column in factors if column != "quantity" and frame[column].notna().any()]
+            if "quantity" in factors and money:
+                choices = [f"scale = {{ {column} = {factors[column]:g} }}" for column in (money[0], "quantity")]
+                self.refuse(f"the setting `scale` may mean quantities or money. {self.setting(*choices)}")
+        return frame.assign(**{column: frame[column] * factor for column, factor in factors.items()})

@@ -21,7 +21,7 @@ from varsleuth.inputs.sheets.layout import (
     skip_titles,
 )
 from varsleuth.inputs.sheets.numbers import holds_numbers
-from varsleuth.inputs.sheets.reading import Source, issue_frame, quoted
+from varsleuth.inputs.sheets.reading import Source, quoted
 from varsleuth.inputs.sheets.table import SheetTable
 
 __all__ = ["Sheet", "SheetColumn", "read_sheet"]
@@ -52,10 +52,10 @@ def read_sheet(
     header = grid.head[at]
     found = match_columns(source, header.cells, columns)
     frame = open_table(source, grid, at, columns, found).typed(columns, found)
-    source.raise_problems()
+    reading = source.reading(frame)
     headers = {column: header.at(position) for column, position in found.items()}
     unused = [cell for position, cell in enumerate(header.cells) if cell and position not in found.values()]
-    return Sheet(source.name, frame, issue_frame(source.issues), headers, unused)
+    return Sheet(source.name, reading.frame, reading.issues, headers, unused)
 
 
 def locate(source: Source, columns: Sequence[SheetColumn]) -> tuple[CellGrid, int]:
@@ -73,8 +73,12 @@ def open_table(
     columns: Sequence[SheetColumn],
     found: Mapping[str, int],
     numbers: Collection[int] = (),
+    others: Collection[int] = (),
 ) -> SheetTable:
-    """The rows under the header at `at`. `numbers` are the positions of further columns that the caller will read."""
+    """The rows under the header at `at`.
+
+    `numbers` and `others` are the positions of further columns that the caller will read, as numbers or otherwise.
+    """
     header = grid.head[at]
     check_header(source, header, columns, found)
     skip_titles(source, grid.head[:at])
@@ -83,7 +87,10 @@ def open_table(
     body = data_rows(source, grid.body(at), header, kinds)
     dates = [found[column.name] for column in columns if column.kind == "date" and column.name in found]
     table = SheetTable(source, header, body, grid.delimiter, dates)
-    used = {*found.values(), *numbers}
+    table.used = used = {*found.values(), *numbers, *others}
+    for named in (*source.formats.where, *source.formats.portfolio_columns):
+        if (position := table.position_of(named)) is not None:
+            used.add(position)
     check_unnamed(table, used)
     absent = [column.name for column in columns if column.name not in found]
     note_unused(source, header, [position for position in range(len(header.cells)) if position not in used], absent)

@@ -11,8 +11,10 @@ import pyarrow as pa
 
 from varsleuth.book.settings.formats import DateOrder
 from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
+from varsleuth.inputs.adjustments import holds_any
 from varsleuth.inputs.sheets.dates import Written, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import Body, Cells, Row
+from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.layout import SheetColumn
 from varsleuth.inputs.sheets.numbers import MISSING, decimal_votes, holds_numbers, matching, parse_numbers
 from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
@@ -33,6 +35,34 @@ class SheetTable:
     """The columns of dates, one of which may show the order of day and month for the others."""
     header_dates: Sequence[str] = ()
 
+    used: Collection[int] = ()
+    """The columns that the reader takes."""
+
+    def __post_init__(self) -> None:
+        self.source.table = self
+        for header, wanted in self.source.formats.where.items():
+            if (position := self.position_of(header)) is not None:
+                self.source.applied.add(f"where.{header}")
+                self._keep_rows(position, wanted)
+
+    def position_of(self, header: str) -> int | None:
+        """Where a header that a setting names stands, whatever its case and spacing."""
+        cells = self.header.cells[: len(self.body.columns)]
+        return next((at for at, cell in enumerate(cells) if cell and folded(cell) == folded(header)), None)
+
+    def _keep_rows(self, position: int, wanted: Sequence[str]) -> None:
+        codes, texts = self.body.columns[position].distinct()
+        kept = np.array(holds_any(texts, wanted), bool)[codes]
+        header, values = self.header.at(position), " or ".join(map(quoted, wanted))
+        if len(kept) and not kept.any():
+            held = ", ".join(quoted(text, 30) for text in texts[:8])
+            cause = f"the setting `where` keeps no row: none has {values}. The column has {held}."
+            raise self.source.stop(cause, self.header.line, header)
+        if not kept.all():
+            detail = f"Only the rows whose {quoted(header)} is {values} are read."
+            self.source.note("skipped", detail, int(self.body.lines[kept.argmin()]))
+            self.body = self.body.take(np.flatnonzero(kept))
+
     def typed(self, columns: Sequence[SheetColumn], found: Mapping[str, int]) -> pd.DataFrame:
         """The columns, each all missing if the file lacks it, and `line`."""
         frame = {column.name: self._column(column, found.get(column.name)) for column in columns}
@@ -44,7 +74,9 @@ class SheetTable:
         if column.kind == "text":
             return constant(None, rows) if position is None else self.texts(position, blank)
         if column.kind == "date":
-            return np.full(rows, "NaT", "datetime64[us]") if position is None else self.dates(position, blank)
+            if position is None:
+                return np.full(rows, "NaT", "datetime64[us]")
+            return self.dates(position, blank, column.name)
         return np.full(rows, np.nan) if position is None else self.numbers(position, blank, column.kind == "fraction")
 
     def texts(self, position: int, blank: bool) -> pd.Categorical:
@@ -76,7 +108,8 @@ class SheetTable:
             self._refuse_missing(position, np.isnan(read.values) & ~read.unreadable & ~read.ambiguous, "a number")
         return read.values
 
-    def dates(self, position: int, blank: bool) -> DateArray:
+    def dates(self, position: int, blank: bool, name: str = "date") -> DateArray:
+        """The column as dates, after any `shift` that the settings give for `name` or for its header."""
         codes, texts = self.body.columns[position].distinct()
         missing = matching(pa.array(texts, pa.string()), MISSING)
 
@@ -94,7 +127,7 @@ class SheetTable:
         for wrong, message in ((np.isnat(days) & ~missing, unreadable), (missing & (not blank), _no("a date"))):
             if wrong.any():
                 self._refuse(position, wrong[codes], message)
-        return days[codes]
+        return self.source.shift(days, name, self.header.at(position))[codes]
 
     def read_dates(
         self, texts: Sequence[str], line_of: Callable[[int], int], column: str | None
