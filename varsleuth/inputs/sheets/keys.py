@@ -10,15 +10,15 @@ import pandas as pd
 
 from varsleuth.core.arrays import BoolArray
 from varsleuth.core.errors import did_you_mean
+from varsleuth.inputs.repeated_rows import beside_their_totals, differs_unread, look_antithetic, refuse_repeats
 from varsleuth.inputs.sheets.dates import is_date, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import SPACES, Row
-from varsleuth.inputs.sheets.headers import folded, names
 from varsleuth.inputs.sheets.limits import MAX_NAME_LENGTH, MAX_TREE_DEPTH
-from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
+from varsleuth.inputs.sheets.reading import Source, quoted
 from varsleuth.inputs.sheets.table import constant, recoded
+from varsleuth.inputs.sheets.titles import stated_date
 
 _DATE_IN_NAME = re.compile(r"[-_ .]*(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
-_AS_OF = re.compile(r"\b(?:as of|as at|stand|stichtag|positionen per|fondsposition per)\b:?\s*(.+)", re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -115,9 +115,7 @@ def _stated_date(source: Source, titles: Sequence[Row], column: str) -> np.datet
     if source.formats.date:
         return np.datetime64(source.formats.date, "us")
     for row in titles:
-        stated = _AS_OF.search(" ".join(row.filled)[:200])
-        labelled = len(row.filled) == 2 and (names(row.filled[0], "date") or folded(row.filled[0]).endswith("asof"))
-        text = row.filled[1] if labelled else stated[1] if stated else ""
+        text = stated_date(row) or ""
         if is_date(text) and (cell := written_date(text)):
             orders = [source.formats.date_order] if source.formats.date_order else possible_orders([cell])
             if len(orders) > 1 or not cell.under(orders[0]):
@@ -138,17 +136,20 @@ def _stated_date(source: Source, titles: Sequence[Row], column: str) -> np.datet
 def sort_by(frame: pd.DataFrame, key: Sequence[str]) -> tuple[pd.DataFrame, BoolArray]:
     """The rows in the key's order, stably, and which of them have the key of the row before.
 
-    The key's columns are dates or categoricals with sorted categories, and have nothing missing.
+    The key's columns are dates, numbers, or categoricals with sorted categories. A missing date or name comes first.
     """
     packed = np.zeros(len(frame), np.int64)
     room = 1
     for column in key if len(frame) else ():
         values = frame[column].array
         if isinstance(values, pd.Categorical):
-            codes = values.codes
+            codes = values.codes + np.int64(1)
+        elif values.dtype.kind != "M":
+            codes = np.unique(values.to_numpy(), return_inverse=True)[1]
         else:
             codes = values.to_numpy().view(np.int64) // 86_400_000_000
-            codes -= codes.min()
+            known = ~values.isna()
+            codes = np.where(known, codes - codes.min(where=known, initial=1 << 30) + 1, 0)
         size = int(codes.max()) + 1
         if room * size >= 1 << 62:
             packed, room = np.unique(packed, return_inverse=True)[1], len(frame)
@@ -174,33 +175,33 @@ def one_row_a_key(
 ) -> pd.DataFrame:
     """Sort, and settle repeated keys by the `duplicates` setting.
 
-    By default they are refused. With `twins_are_copies`, a row that equals the one before it is dropped and reported.
+    By default they are refused, and a total beside its parts always is. With `twins_are_copies`, a row that equals
+    the one before it in every column of the file is dropped and reported.
     """
     source.raise_problems()
     frame, repeats = sort_by(frame, key)
     if not repeats.any():
         return frame
     rule = source.formats.duplicates
+    wrong = beside_their_totals(source, frame, repeats)
+    if (
+        rule == "sum"
+        and look_antithetic(frame, repeats)
+        and not differs_unread(source, frame, np.flatnonzero(repeats)).any()
+    ):
+        wrong = repeats
+    elif rule not in ("sum", "last"):
+        wrong = repeats.copy()
+        if twins_are_copies:
+            twins = np.flatnonzero(repeats & ~differs_from_previous(frame, values))
+            wrong[twins] = differs_unread(source, frame, twins)
+    refuse_repeats(source, frame, key, repeats, wrong)
     if rule == "sum":
         sums = frame[list(values)].groupby(np.cumsum(~repeats)).sum(skipna=False)
         return frame[~repeats].assign(**{column: sums[column].to_numpy() for column in values})
-    if rule == "refuse":
-        wrong = np.flatnonzero(repeats & differs_from_previous(frame, values) if twins_are_copies else repeats)
-        advice = source.setting('duplicates = "sum"', 'duplicates = "last"')
-        lines = frame["line"].to_numpy()
-        found = (
-            (lines[row], f"{_said(frame, key, row)} is also on line {lines[row - 1]}. Remove one. Or: {advice}")
-            for row in wrong[:PROBLEMS_LISTED]
-        )
-        source.refuse_each(found, len(wrong))
     superseded = np.append(repeats[1:], False)
     dropped = frame[superseded].drop_duplicates([key[0], "portfolio"])
     detail = f"{source.name} repeats a row of this day. The last one is used."
     issues = {"date": dropped[key[0]], "subject": dropped["portfolio"], "line": dropped["line"]}
     source.issues.append(pd.DataFrame(issues).assign(kind="duplicate", detail=detail))
     return frame[~superseded]
-
-
-def _said(frame: pd.DataFrame, key: Sequence[str], row: int) -> str:
-    cells = [frame[column].iloc[row] for column in key]
-    return ", ".join(f"{cell:%Y-%m-%d}" if isinstance(cell, pd.Timestamp) else quoted(cell) for cell in cells)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.errors import did_you_mean
+from varsleuth.inputs.sheets.error_cells import refuse_errors
 from varsleuth.inputs.sheets.grid import CellGrid, Row
 from varsleuth.inputs.sheets.layout import (
     Kind,
@@ -87,6 +88,7 @@ def open_table(
     body = data_rows(source, grid.body(at), header, kinds)
     dates = [found[column.name] for column in columns if column.kind == "date" and column.name in found]
     table = SheetTable(source, header, body, grid.delimiter, dates)
+    refuse_errors(source, header, table.body, columns, found)
     table.used = used = {*found.values(), *numbers, *others}
     for named in (*source.formats.where, *source.formats.portfolio_columns):
         if (position := table.position_of(named)) is not None:
