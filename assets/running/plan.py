@@ -1,7 +1,7 @@
 """Which days a run must compute: those asked for, those still missing, and those that a correction reaches."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 
 import pandas as pd
@@ -10,6 +10,7 @@ from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed, place
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.loading import load_inputs
+from varsleuth.inputs.market.calendar_ends import calendar_warnings
 from varsleuth.inputs.span import first_day, last_day
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.runs import LastRun, last_run
@@ -56,11 +57,12 @@ def plan_days(
     causes = _causes(inputs.book, before, origin, last, digests)
     asked = [] if since is None else [(calendar.on_or_after(max(since, origin)), "asked for")]
     first, reason = min([*causes, *asked, (last, "nothing is new")], key=lambda cause: cause[0])
-    plan = Plan(origin, calendar.between(first, last), reason, not causes, digests)
+    late, labels = [], []
     if until is None or until > last or last == end.any_data:
         late = [*([end.reason] if last < end.any_data else []), *end.left_behind]
-        return replace(plan, waiting=" ".join([*late, *_labels_to_come(inputs, last)]), late_inputs=" ".join(late))
-    return plan
+        labels = _labels_to_come(inputs, last)
+    waiting = " ".join([*late, *labels, *calendar_warnings(inputs)])
+    return Plan(origin, calendar.between(first, last), reason, not causes, digests, waiting, " ".join(late))
 
 
 def _labels_to_come(inputs: Inputs, last: pd.Timestamp) -> list[str]:

@@ -38,7 +38,8 @@ class Book:
 
     @cached_property
     def calendar(self) -> TradingCalendar:
-        return trading_calendar(self.settings.calendar)
+        code = self.settings.calendar
+        return trading_calendar(code).with_holidays(self.settings.holidays.get(code, ()))
 
     @property
     def warehouse(self) -> Path:

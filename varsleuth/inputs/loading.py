@@ -5,7 +5,6 @@ from collections.abc import Callable
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.book.settings.formats import format_for
 from varsleuth.core.errors import BadInput
 from varsleuth.inputs.book_prices import PRICE_COLUMNS, load_prices, signed_factors
 from varsleuth.inputs.cache.summaries import as_issues
@@ -17,7 +16,7 @@ from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
 from varsleuth.inputs.reviews import FILE as REVIEWS_FILE
 from varsleuth.inputs.reviews import load_reviews
 from varsleuth.inputs.sheets.sheet import read_sheet
-from varsleuth.inputs.shelf import Shelf
+from varsleuth.inputs.shelf import Shelf, book_format
 
 _DAY = "datetime64[us]"
 _PLACED = {"date": _DAY, "portfolio": "str", "file": "str", "line": "int64"}
@@ -34,12 +33,13 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     for name, path in shelf.found["instruments"].items():
         with shelf.gathering():
             shelf.hashes[name] = shelf.cache.identify(path, name, "").sha256
-            sheet = read_sheet(path, COLUMNS, format_for(book.settings.formats, name), name)
-            instruments, notes = instruments_of(sheet), as_issues(sheet.issues)
+            sheet = read_sheet(path, COLUMNS, book_format(book, name), name)
+            instruments, notes = instruments_of(sheet), as_issues(sheet.issues).query("kind != 'no_effect'")
     with shelf.gathering():
         reviews = load_reviews(book)
         if (path := book.path / REVIEWS_FILE).exists():
             shelf.hashes[REVIEWS_FILE] = shelf.cache.identify(path, REVIEWS_FILE, "").sha256
+    shelf.check_formats()
     if shelf.problems:
         raise BadInput(*shelf.problems)
     shelf.cache.save_hashes()

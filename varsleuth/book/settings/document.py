@@ -32,6 +32,8 @@ class Settings(Section):
     start: date | None = None
     end: date | None = None
     seed: int = Field(0, ge=0)
+    holidays: dict[str, tuple[date, ...]] = Field(default_factory=dict)
+    """For a calendar's code, further days on which it is closed, such as those of years that it does not cover."""
 
     prices: PriceSettings = Field(default_factory=PriceSettings)
     positions: PositionSettings = Field(default_factory=PositionSettings)
@@ -74,5 +76,10 @@ class Settings(Section):
 
     def fingerprint(self) -> str:
         """The settings that can move a figure. What the files hold is tracked apart from their names."""
-        apart = {"end", "positions", "vectors", "labels", "options", "formats", "report", "schedule", "cluster"}
-        return self.model_dump_json(exclude={**dict.fromkeys(apart, True), "prices": {"files", "yahoo", "overrides"}})
+        apart = dict.fromkeys(["end", "labels", "options", "formats", "report", "schedule", "cluster"], True)
+        names_of_files = {
+            "prices": {"files", "yahoo", "overrides", "splits"},
+            "positions": {"files", "instruments"},
+            "vectors": {"files", "pnl", "portfolios", "scenarios", "var", "moves"},
+        }
+        return self.model_dump_json(exclude={**apart, **names_of_files})
