@@ -106,7 +106,7 @@ class Imports:
         lookback, issues = self.inputs.book.settings.risk.lookback, self.vector_gaps()
         for day, own in vectors.items():
             close = day.to_datetime64()
-            for portfolio, (dates, _) in own.items():
+            for portfolio, (dates, *_) in own.items():
                 if dates[-1] < close:
                     detail = f"The vector's latest scenario is {dates[-1]}, so the moves since then are not in it."
                     issues.append(Issue(day, portfolio, "late_window", detail))
