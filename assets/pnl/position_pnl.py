@@ -118,11 +118,15 @@ def day_models(run: Run, days: pd.DatetimeIndex) -> Iterator[DayModel]:
 
 
 def factor_moves(run: Run, factors: Sequence[Driver], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
-    """(trading days, factors): daily moves. NaN before the first, and in or just after a gap too long to fill."""
+    """(trading days, factors): daily moves. NaN before the first, and in or just after a gap too long to fill.
+
+    Under `short_history` a young share has its proxy's moves, at the beta known on `until`.
+    """
     holdings, days = run.holdings, run.calendar.between(since, until)
     market = holdings.market(run.calendar.on_or_after(since), run.calendar.on_or_before(until))
     number = {driver: column for column, driver in enumerate(market.drivers)}
-    rows, columns = market.days.get_indexer(days), [number[driver] for driver in factors]
+    rows, columns = market.days.get_indexer(days), np.array([number[driver] for driver in factors], dtype=np.intp)
     across_gap = market.broken[np.ix_(rows, columns)] | market.broken[np.ix_(np.maximum(rows - 1, 0), columns)]
-    known = (rows[:, None] > market.first[columns]) & ~across_gap
-    return pd.DataFrame(np.where(known, market.moves[np.ix_(rows, columns)], np.nan), days)
+    known = (rows[:, None] > market.earliest[columns]) & ~across_gap
+    moves = market.scenarios_at(rows[-1], slice(rows[0], rows[-1] + 1), columns)
+    return pd.DataFrame(np.where(known, moves, np.nan), days)

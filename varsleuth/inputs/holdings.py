@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from varsleuth.book import Book
@@ -15,13 +16,16 @@ from varsleuth.valuation.engine.contracts import Contracts, gather_contracts
 from varsleuth.valuation.engine.positions import PositionShelf, hold
 from varsleuth.valuation.engine.price_needs import PriceNeeds
 from varsleuth.valuation.engine.priced import Priced
+from varsleuth.valuation.engine.unit_values import implied_prices
 from varsleuth.valuation.instruments.future import Future
 from varsleuth.valuation.instruments.instrument import Instrument
 from varsleuth.valuation.instruments.option import Option
 from varsleuth.valuation.instruments.share import Share
 from varsleuth.valuation.market_data.conventions import Conventions
 from varsleuth.valuation.market_data.market import Market, align_prices
+from varsleuth.valuation.market_data.marks import lacks_price, with_marks
 from varsleuth.valuation.market_data.splits import restate_closes
+from varsleuth.valuation.market_data.tickers import join_renamed, latest_name, without_american_exchange
 
 BLOCK_POSITIONS = 500_000
 """About how many position-days are worked on at a time."""
@@ -42,7 +46,7 @@ class PositionInputs(Protocol):
     @property
     def valued(self) -> list[str]: ...
 
-    def positions(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame: ...
+    def positions(self, since: pd.Timestamp, until: pd.Timestamp, values: bool = False) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,19 @@ class Holdings:
     _kept: dict[bytes, Block] = field(default_factory=dict)
 
     @cached_property
+    def prices(self) -> pd.DataFrame:
+        """The book's prices, with one history for a ticker that changed."""
+        return join_renamed(self.inputs.prices, self.inputs.book.settings.model.renamed)
+
+    @property
+    def scenarios_vary(self) -> bool:
+        """Whether each close has its own moves for past days, so that closes cannot share one history."""
+        short_history = self.inputs.book.settings.model.short_history
+        return short_history is not None and short_history.beta is None
+
+    @cached_property
     def conventions(self) -> Conventions:
-        settings, prices = self.inputs.book.settings, self.inputs.prices
+        settings, prices = self.inputs.book.settings, self.prices
         first = prices["date"].where(prices["close"].notna()).groupby(prices["factor"], observed=True).min().dropna()
         return Conventions(settings.currency, settings.model, dict(zip(first.index, first.to_numpy(), strict=True)))
 
@@ -78,9 +93,22 @@ class Holdings:
         written = dict(zip(first["instrument"], first["date"].dt.date, strict=True))
         listed, prices = self.inputs.instruments, self.inputs.prices
         instruments = [listed.get(name) or Share(name=name, factor=name) for name in sorted(written)]
+        instruments = [self._on_priced_tickers(instrument) for instrument in instruments]
         instruments = [self._off_weekend(instrument, written[instrument.name]) for instrument in instruments]
         splits = prices.loc[prices["split"] > 0, ["date", "factor", "split"]].sort_values("date")
-        return gather_contracts(instruments, self.conventions, splits, written)
+        splits["factor"] = [latest_name(factor, self.conventions.model.renamed) for factor in splits["factor"]]
+        return gather_contracts(instruments, self.conventions, splits.drop_duplicates(), written)
+
+    def _on_priced_tickers(self, instrument: Instrument) -> Instrument:
+        """The instrument on the names under which its prices are kept."""
+        renamed, factors = self.conventions.model.renamed, self.conventions.first_closes
+        changes: dict[str, Any] = {}
+        for term in ("factor", "underlying", "proxy"):
+            if (ticker := getattr(instrument, term, None)) and ticker not in factors:
+                if (instrument.currency or self.conventions.currency) == "USD":
+                    ticker = without_american_exchange(ticker, factors.keys() | renamed.keys())
+                changes[term] = latest_name(ticker, renamed)
+        return replace(instrument, **changes) if changes else instrument
 
     def _off_weekend(self, instrument: Instrument, first_held: date) -> Instrument:
         """An expiry on the book's weekend is the weekday before, or the contract would settle at next week's price."""
@@ -98,15 +126,32 @@ class Holdings:
         if self._market is None or since < self._market.days[0] or until > self._market.days[-1]:
             book, dates = self.inputs.book, self.inputs.prices["date"]
             first, last = min(since, dates.min()), max(until, book.calendar.shift(dates.max(), 1))
+            by_marks = book.settings.positions.unpriced == "marks"
+            if by_marks:
+                first = min(first, self.inputs.position_index["date"].min())
             aligned = align_prices(
-                restate_closes(self.inputs.prices),
+                restate_closes(self.prices),
                 book.calendar.between(first, last),
                 self.contracts.drivers,
                 book.settings.prices.fill_limit,
                 book.settings.model,
             )
-            self._market = write_off(aligned, self.inputs.prices)
+            market = write_off(aligned, self.prices)
+            self._market = self._with_stand_ins(self._with_marks(market) if by_marks else market)
         return self._market
+
+    def _with_marks(self, market: Market) -> Market:
+        rows = self.inputs.positions(market.days[0], market.days[-1], values=True)
+        return with_marks(market, implied_prices(self.contracts, market, rows), self.conventions.model.stale_after)
+
+    def _with_stand_ins(self, market: Market) -> Market:
+        settings, contracts = self.inputs.book.settings, self.contracts
+        if not (short_history := settings.model.short_history):
+            return market
+        shares = [column for column in np.unique(contracts.price_column) if market.drivers[column].moves == "return"]
+        return market.with_stand_ins(
+            np.array(shares, dtype=np.intp), contracts.stand_in, short_history.beta, settings.risk.lookback
+        )
 
     def price_needs(self, days: pd.DatetimeIndex) -> Iterator[PriceNeeds]:
         """The positions at ascending closes, a block at a time. No figure depends on where the blocks end."""
@@ -142,4 +187,8 @@ class Holdings:
             held, present = hold(snapshots, dates, leaves, contracts.names, contracts.splits)
             found = held.where(contracts.ends[held.instrument] > dates[held.day]), present
             self._shelf.put(dates, *found)
-        return PriceNeeds(contracts, market, lookback, rows, leaves, found[1], found[0])
+        (held, present), left_out = found, None
+        if self.inputs.book.settings.positions.unpriced == "leave_out":
+            unpriced = lacks_price(market, rows[held.day], contracts.price_column[held.instrument])
+            held, left_out = held.where(~unpriced), held.take(np.flatnonzero(unpriced))
+        return PriceNeeds(contracts, market, lookback, rows, leaves, present, held, left_out)

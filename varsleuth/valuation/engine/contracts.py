@@ -50,6 +50,13 @@ class Contracts:
     """(instruments,): the place within the family."""
     ends: DateArray
     splits: Splits
+    price_column: IntArray
+    """(instruments,): the driver of its own price or its underlying's; 0 for cash and bonds."""
+
+    @property
+    def stand_in(self) -> int:
+        """The driver of the proxy for short histories; 0 if there is none."""
+        return self.drivers.index(_stand_in(self.conventions))
 
     def instrument(self, number: int) -> Instrument:
         return self.families[self.family[number]].instruments[self.member[number]]
@@ -66,7 +73,8 @@ def gather_contracts(
     proxies = [
         [proxy_of(instrument, quote) for quote in own] for instrument, own in zip(instruments, quotes, strict=True)
     ]
-    drivers = sorted({STILL, *(quote.driver for own in quotes for quote in own), *(p for own in proxies for p in own)})
+    read = {*(quote.driver for own in quotes for quote in own), *(proxy for own in proxies for proxy in own)}
+    drivers = sorted({STILL, _stand_in(conventions), *read})
     column = {driver: number for number, driver in enumerate(drivers)}
 
     on_prices = [(n, q.driver.factor) for n, own in enumerate(quotes) for q in own if q.role == "price"]
@@ -111,7 +119,13 @@ def gather_contracts(
         member,
         np.array([instrument.ends or date.max for instrument in instruments], "datetime64[D]"),
         restated,
+        np.array([next((column[q.driver] for q in own if q.role == "price"), 0) for own in quotes], dtype=np.intp),
     )
+
+
+def _stand_in(conventions: Conventions) -> Driver:
+    setting = conventions.model.short_history
+    return Driver(setting.proxy, "return") if setting else STILL
 
 
 def quotes_of(instrument: Instrument, conventions: Conventions) -> list[Quote]:

@@ -1,7 +1,7 @@
 """One close's positions under the book's VaR model, to be revalued under any moves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.valuation.engine.priced import Priced
 from varsleuth.valuation.engine.rounding import drop_noise
-from varsleuth.valuation.engine.scenarios import NonlinearPositions, Sensitivities
+from varsleuth.valuation.engine.scenarios import Sensitivities
 from varsleuth.valuation.market_data.conventions import Driver
 
 
@@ -78,39 +78,27 @@ def models_by_day(priced: Priced) -> Iterator[DayModel]:
         held = slice(edges[day], edges[day + 1])
         starts = whole.linear.indptr[held.start : held.stop + 1]
         entries = slice(starts[0], starts[-1])
-        spans = [slice(*np.searchsorted(curved.batch.row, [row, row + 1])) for curved in whole.curved]
+        of_close = [curved.at_close(row) for curved in whole.curved]
 
         # The last place stays unused, so that -1 for "no driver" is renumbered to -1.
         used = np.zeros(len(market.drivers) + 1, dtype=bool)
         used[whole.linear.indices[entries]] = True
-        for curved, rows in zip(whole.curved, spans, strict=True):
-            used[curved.column[rows]] = True
+        for curved in of_close:
+            used[curved.column] = True
         used[-1] = False
         number, columns = np.where(used, used.cumsum() - 1, -1), np.flatnonzero(used)
 
         parts = (whole.linear.data[entries], number[whole.linear.indices[entries]], starts - starts[0])
         linear = csr_array(parts, (len(starts) - 1, len(columns)))
-        curves = [_part(c, rows, number, held.start) for c, rows in zip(whole.curved, spans, strict=True)]
+        curves = [replace(c, column=number[c.column], position=c.position - held.start) for c in of_close]
         valued = priced.valued[day]
         yield DayModel(
             as_of,
             leaves[valued].tolist(),
             [market.drivers[column] for column in columns],
-            market.moves[row - priced.lookback + 1 : row + 1, columns],
+            market.scenarios_at(row, slice(row - priced.lookback + 1, row + 1), columns),
             (valued.cumsum() - 1)[positions.leaf[held]],
             names[positions.instrument[held]].tolist(),
             priced.gross[day, valued],
             Sensitivities(whole.revaluation, linear, [curved for curved in curves if len(curved.batch)]),
         )
-
-
-def _part(curved: NonlinearPositions, rows: slice, number: IntArray, first_position: int) -> NonlinearPositions:
-    held = slice(*np.searchsorted(curved.line, [rows.start, rows.stop]))
-    return NonlinearPositions(
-        curved.batch.take(rows),
-        number[curved.column[rows]],
-        curved.beta[rows],
-        curved.position[held] - first_position,
-        curved.line[held] - rows.start,
-        curved.amount[held],
-    )

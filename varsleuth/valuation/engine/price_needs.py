@@ -60,6 +60,9 @@ class Held:
 class PriceNeeds(Held):
     """What the positions ask of the market."""
 
+    left_out: Positions | None = None
+    """Where holdings with no price are left out, those that are. They are not among `positions`."""
+
     @cached_property
     def lines(self) -> Lines:
         return Lines.of(self.positions, self.contracts)
@@ -82,7 +85,19 @@ class PriceNeeds(Held):
                 line, quote = np.nonzero(columns[member])
                 parts.append((start + line, columns[member[line], quote], history[member[line], quote]))
         line, column, history = (np.concatenate(part) for part in zip(*parts, strict=True))
+        if stand_ins := self.market.stand_ins:
+            young = np.unique(line[history & (self.borrowed_moves(line, column) > 0)])
+            line, column = np.append(line, young), np.append(column, np.full(len(young), stand_ins.proxy))
+            history = np.append(history, np.ones(len(young), dtype=bool))
         return line, column, history
+
+    def borrowed_moves(self, lines: IntArray, columns: IntArray) -> IntArray:
+        """For each line and driver, how many of the look-back's scenarios take the proxy's move."""
+        if not self.market.stand_ins:
+            return np.zeros(len(lines), dtype=np.intp)
+        start, row = max(self.rows[0] - self.lookback, 0), self.rows[self.lines.day[lines]]
+        counts = np.cumsum(self.market.stand_ins.borrowed[start : self.rows[-1] + 1], axis=0)
+        return counts[row - start, columns] - counts[np.maximum(row - self.lookback - start, 0), columns]
 
     @cached_property
     def faults(self) -> pd.DataFrame:
@@ -91,11 +106,16 @@ class PriceNeeds(Held):
         row = self.rows[self.lines.day[line]]
         start = row - self.lookback * history
         broken = self.market.last_broken[row, column]
+        broken_next_day = self.market.broken[row + 1, column]
+        if self.left_out is not None:
+            # The holding has one more day at its last price, and is left out from that close on.
+            is_own_price = column == self.contracts.price_column[self.lines.instrument[line]]
+            broken_next_day &= ~is_own_price | self.market.negative[row + 1, column]
         cases = {
-            NO_HISTORY: (self.market.first[column] > start, start),
+            NO_HISTORY: ((self.market.first[column] > row) | (self.market.earliest[column] > start), start),
             GAP: (broken == row, row),
             OLD_GAP: ((broken >= start) & (broken < row), broken),
-            GAP_NEXT_DAY: (self.market.broken[row + 1, column], row + 1),
+            GAP_NEXT_DAY: (broken_next_day, row + 1),
         }
         found = [
             np.column_stack([line[failed], column[failed], np.full(failed.sum(), fault), at[failed]])

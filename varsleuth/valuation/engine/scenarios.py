@@ -1,7 +1,7 @@
 """Scenario P&L vectors: positions under each of the look-back's daily moves, as a VaR model sees them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -45,6 +45,13 @@ class NonlinearPositions:
     position: IntArray
     line: IntArray
     amount: FloatArray
+
+    def at_close(self, row: int) -> "NonlinearPositions":
+        """Those held at one row of the market."""
+        rows = slice(*np.searchsorted(self.batch.row, [row, row + 1]))
+        held = slice(*np.searchsorted(self.line, [rows.start, rows.stop]))
+        lines = (self.batch.take(rows), self.column[rows], self.beta[rows])
+        return NonlinearPositions(*lines, self.position[held], self.line[held] - rows.start, self.amount[held])
 
     def add(
         self, out: FloatArray, target: IntArray, revaluation: Revaluation, moves: FloatArray, end: IntArray
@@ -120,6 +127,10 @@ class VectorTask:
     cell: IntArray
     valued: BoolArray
     gross: FloatArray
+    borrowed: BoolArray | None = None
+    """(days, drivers): the moves that are a proxy's, if each close scales them by a beta of its own."""
+    betas: FloatArray | None = None
+    """(closes, drivers)"""
 
     @classmethod
     def of(cls, priced: Priced, model: VarModel) -> Self:
@@ -129,8 +140,17 @@ class VectorTask:
         used[0] = False
         sensitivities = Sensitivities.of(priced, model, np.where(used, used.cumsum() - 1, -1))
         start = priced.rows[0] - priced.lookback + 1
-        moves = priced.market.moves[start : priced.rows[-1] + 1, used]
-        return cls(sensitivities, moves, start, priced.lookback, priced.rows, priced.cell, priced.valued, priced.gross)
+        market, days = priced.market, slice(start, priced.rows[-1] + 1)
+        moves = market.scenarios[days, used]
+        task = cls(sensitivities, moves, start, priced.lookback, priced.rows, priced.cell, priced.valued, priced.gross)
+        if not (market.stand_ins and market.scenarios_vary):
+            return task
+        borrowed = market.stand_ins.borrowed[days, used]
+        young = borrowed.any(axis=0)
+        betas = np.ones((len(priced.rows), len(young)))
+        for of_close, row in zip(betas, priced.rows, strict=True):
+            of_close[young] = market.stand_ins.trailing_betas(market.moves, row, np.flatnonzero(used)[young])
+        return replace(task, borrowed=borrowed, betas=betas) if young.any() else task
 
 
 def revalue_scenarios(task: VectorTask) -> FloatArray:
@@ -139,14 +159,29 @@ def revalue_scenarios(task: VectorTask) -> FloatArray:
     edges = np.searchsorted(task.cell, np.arange(days * leaves + 1))
     exposures = (task.sensitivities.summed(edges[day * leaves : (day + 1) * leaves + 1]) for day in range(days))
     vectors = np.empty((days, leaves, task.lookback))
-    for day, linear in enumerate(linear_vectors(exposures, task.moves, task.lookback, list(task.rows - task.start))):
-        vectors[day] = linear
-    if task.sensitivities.curved:
-        moves = np.vstack([task.moves.T, np.zeros(len(task.moves))])
-        flat = vectors.reshape(days * leaves, -1)
-        for curved in task.sensitivities.curved:
-            curved.add(flat, task.cell, task.sensitivities.revaluation, moves, curved.batch.row - task.start)
+    if task.borrowed is not None and task.betas is not None:
+        for day, (exposure, stop) in enumerate(zip(exposures, task.rows - task.start + 1, strict=True)):
+            window = slice(stop - task.lookback, stop)
+            moves = task.moves[window] * np.where(task.borrowed[window], task.betas[day], 1.0)
+            vectors[day] = exposure @ moves.T
+            of_close = [curved.at_close(task.rows[day]) for curved in task.sensitivities.curved]
+            _add_curved(task, of_close, vectors, moves, task.start + window.start)
+    else:
+        ends = list(task.rows - task.start)
+        for day, linear in enumerate(linear_vectors(exposures, task.moves, task.lookback, ends)):
+            vectors[day] = linear
+        _add_curved(task, task.sensitivities.curved, vectors, task.moves, task.start)
     for of_day, gross in zip(vectors, task.gross, strict=True):
         drop_noise(of_day, gross[:, None])
     vectors[~task.valued] = np.nan
     return vectors
+
+
+def _add_curved(
+    task: VectorTask, positions: list[NonlinearPositions], vectors: FloatArray, moves: FloatArray, start: int
+) -> None:
+    """Add nonlinear positions' P&L to the vectors. `moves` is (days, drivers) from the market's row `start`."""
+    if positions:
+        by_driver, flat = np.vstack([moves.T, np.zeros(len(moves))]), vectors.reshape(-1, task.lookback)
+        for curved in positions:
+            curved.add(flat, task.cell, task.sensitivities.revaluation, by_driver, curved.batch.row - start)

@@ -21,7 +21,7 @@ def stress_leaves(priced: Priced, stress: StressSettings) -> tuple[FloatArray, I
     leaf's P&L unknown in a past window. A leaf that is not valued has NaN too.
     """
     market = priced.market
-    moves = _window_moves(market, stress) if stress.start else _shock_moves(priced, stress)
+    moves = _window_moves(market, stress, priced.rows) if stress.start else _shock_moves(priced, stress)
     moves = np.broadcast_to(moves, (len(priced.rows), len(market.drivers)))
     pnl, lacking = [], []
     for batch, span in priced.spans():
@@ -37,14 +37,17 @@ def stress_leaves(priced: Priced, stress: StressSettings) -> tuple[FloatArray, I
     return np.where(priced.valued & (drivers == 0), sums, np.nan), drivers
 
 
-def _window_moves(market: Market, stress: StressSettings) -> FloatArray:
-    """(drivers,): the daily moves compounded from the close of `start` to that of `end`."""
+def _window_moves(market: Market, stress: StressSettings, closes: IntArray) -> FloatArray:
+    """(closes or 1, drivers): the daily moves compounded from the close of `start` to that of `end`."""
     start, end = market.days.searchsorted([pd.Timestamp(stress.start), pd.Timestamp(stress.end)], side="right") - 1
     signed = np.array([driver.moves == "difference" for driver in market.drivers])
-    daily = market.moves[max(start, 0) + 1 : end + 1]
-    moves = np.where(signed, daily.sum(axis=0), np.prod(1 + daily * ~signed, axis=0) - 1)
-    moves[(market.first > start) | market.broken[start] | market.broken[end]] = np.nan
-    moves[0] = 0.0
+    closes = closes if market.scenarios_vary else closes[:1]
+    moves = np.empty((len(closes), len(signed)))
+    for of_close, close in zip(moves, closes, strict=True):
+        daily = market.scenarios_at(close, slice(max(start, 0) + 1, end + 1), np.arange(len(signed)))
+        of_close[:] = np.where(signed, daily.sum(axis=0), np.prod(1 + daily * ~signed, axis=0) - 1)
+    moves[:, (market.earliest > start) | market.broken[start] | market.broken[end]] = np.nan
+    moves[:, 0] = 0.0
     return moves
 
 

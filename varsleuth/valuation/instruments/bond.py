@@ -116,6 +116,15 @@ class Bond(Instrument):
         face = closes.spread([bond.face for bond in instruments])
         return BondPricer.of(face, days_left, amounts, tenors, closes.levels)
 
+    def paid(self, price: float, day: date) -> float:
+        """A bond trades at a clean price in percent of its face, and the buyer adds the accrued interest."""
+        # Counting from a year earlier takes in the last coupon before the day.
+        year_before = np.array([day], "datetime64[D]") - 366
+        maturity = np.array([self.maturity], "datetime64[D]")
+        days = _days_to_payments(year_before, maturity, np.array([12 // self.frequency]))[0] - 366
+        since, until = -days[days <= 0].max(), days[days > 0].min(initial=np.inf)
+        return float(self.face * (price + self.coupon / self.frequency * since / (since + until)) / 100)
+
     @property
     def ends(self) -> date:
         return self.maturity

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from varsleuth.core.arrays import FloatArray
 from varsleuth.valuation.instruments.instrument import Closes, Instrument, Pricer, Terms
 from varsleuth.valuation.market_data.conventions import Conventions, Driver, Quote
 
@@ -41,6 +42,10 @@ class Future(Instrument):
             notional=np.where(by_returns, 1.0, np.abs(price)),
             delta=np.ones((len(price), 1)),
         )
+
+    @classmethod
+    def closing_prices(cls, instruments: Sequence[Self], closes: Closes, conventions: Conventions) -> FloatArray:
+        return closes.levels[:, 0]
 
     @property
     def ends(self) -> date | None:

@@ -139,6 +139,16 @@ class Instrument:
         """A pricer for instruments that have equally many quotes."""
         raise NotImplementedError
 
+    @classmethod
+    def closing_prices(cls, instruments: Sequence[Self], closes: Closes, conventions: Conventions) -> FloatArray:
+        """(rows,): what one unit would trade for at the close, in its currency and before its multiplier."""
+        pricer = cls.pricer(instruments, closes, conventions)
+        return pricer.size * pricer.value
+
+    def paid(self, price: float, day: date) -> float:
+        """What one unit costs at a trade's price, on the footing of `closing_prices`."""
+        return price
+
     @property
     def ends(self) -> date | None:
         """The day on which it is settled. From that close on it carries no risk."""

@@ -5,7 +5,7 @@ a day that the book lacks joins the next day's move, and the moves always compou
 earlier closes only.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
 from varsleuth.valuation.market_data.conventions import Driver
 from varsleuth.valuation.market_data.home_markets import closed_days, home_market
+from varsleuth.valuation.market_data.stand_ins import StandIns
 from varsleuth.valuation.settings.model import ModelSettings
 
 Counts = NDArray[np.int32]
@@ -49,6 +50,9 @@ class Market:
     """The level has stood still for too long, or catches up today."""
     catch_up_days: Counts
     """On the day that a stale level catches up, how many earlier days' moves are in this one. Else 0."""
+    marked: BoolArray | None = None
+    """The level comes from the positions' own market values. None if no level does."""
+    stand_ins: StandIns | None = None
 
     @cached_property
     def dates(self) -> DateArray:
@@ -60,9 +64,52 @@ class Market:
         return _latest(self.broken, never=-(1 << 30))
 
     @cached_property
+    def earliest(self) -> IntArray:
+        """(drivers,): the day after which scenarios have a move for the driver, its own or the proxy's."""
+        if not self.stand_ins:
+            return self.first
+        borrows = self.stand_ins.borrowed.any(axis=0)
+        return np.where(borrows, np.minimum(self.first, self.first[self.stand_ins.proxy]), self.first)
+
+    @cached_property
+    def scenarios(self) -> FloatArray:
+        """`moves` as scenarios take them. If `scenarios_vary`, a close needs `scenarios_at` instead."""
+        return self.stand_ins.scenarios(self.moves) if self.stand_ins else self.moves
+
+    @property
+    def scenarios_vary(self) -> bool:
+        """Whether a past day's scenario depends on the close that looks back on it, as under a trailing beta."""
+        return self.stand_ins is not None and self.stand_ins.beta is None
+
+    def scenarios_at(self, close: int, days: slice, columns: IntArray) -> FloatArray:
+        """(days, columns): the moves of some past days, as the scenarios of the row `close` take them."""
+        moves = self.scenarios[days, columns]
+        if self.stand_ins and self.scenarios_vary:
+            borrowed = self.stand_ins.borrowed[days, columns]
+            young = np.flatnonzero(borrowed.any(axis=0))
+            betas = self.stand_ins.trailing_betas(self.moves, close, columns[young])
+            moves[:, young] *= np.where(borrowed[:, young], betas, 1.0)
+        return moves
+
+    def with_stand_ins(self, shares: IntArray, proxy: int, beta: float | None, lookback: int) -> "Market":
+        """The market in which the drivers `shares` take the proxy's moves where they have none of their own.
+
+        Those are the days up to the first close, and for a price from marks also the days between two marks.
+        """
+        lacking = np.arange(len(self.days))[:, None] <= self.first
+        if self.marked is not None:
+            carried = self.marked & self.filled
+            lacking |= carried
+            lacking[1:] |= carried[:-1]
+        borrowed = np.zeros(lacking.shape, dtype=bool)
+        borrowed[:, shares] = lacking[:, shares]
+        borrowed[:, proxy] = False
+        return replace(self, stand_ins=StandIns(proxy, beta, borrowed, lookback))
+
+    @cached_property
     def by_driver(self) -> FloatArray:
-        """`moves` as (drivers, days), so that a look-back is contiguous."""
-        return np.ascontiguousarray(self.moves.T)
+        """`scenarios` as (drivers, days), so that a look-back is contiguous."""
+        return np.ascontiguousarray(self.scenarios.T)
 
     def windows(self, rows: IntArray, columns: IntArray, length: int) -> FloatArray:
         """(..., length): the moves of `columns` on the `length` days that end at `rows`."""

@@ -20,6 +20,21 @@ def tenor_years(tenor: str) -> float:
     return float(match[1]) * _YEARS[match[2]]
 
 
+class ShortHistory(Section):
+    """The factor whose moves stand in for those that a share lacks, in the scenarios from before its first price."""
+
+    proxy: str = Field(min_length=1)
+    beta: float | None = Field(1.0, ge=-1000, le=1000)
+    """None, written `"trailing"`, for the slope over the moves that the share has in each close's look-back."""
+
+    @field_validator("beta", mode="before")
+    @classmethod
+    def _number_or_trailing(cls, beta: object) -> object:
+        if isinstance(beta, str) and beta != "trailing":
+            raise ValueError(f'"{beta}" is not a beta. Write a number without quotes, or "trailing"')
+        return None if beta == "trailing" else beta
+
+
 class ModelSettings(Section):
     """What the VaR model sees, and how factors are quoted. Clean P&L always revalues everything in full."""
 
@@ -36,6 +51,20 @@ class ModelSettings(Section):
     """How a rate or volatility factor is quoted, if not in percent."""
     calendars: dict[str, str] = Field(default_factory=dict)
     """For a factor, the exchange_calendars code of its own market."""
+    short_history: ShortHistory | None = None
+    renamed: dict[str, str] = Field(default_factory=dict)
+    """For a ticker that changed, the new one. The two are then one factor, with one history."""
+
+    @field_validator("renamed")
+    @classmethod
+    def _no_circle(cls, renamed: dict[str, str]) -> dict[str, str]:
+        for old in renamed:
+            ticker = old
+            for _ in renamed:
+                ticker = renamed.get(ticker, ticker)
+            if ticker in renamed:
+                raise ValueError(f'"{old}" is renamed in a circle. Give each old ticker its latest name')
+        return renamed
 
     @field_validator("fx")
     @classmethod

@@ -1,0 +1,26 @@
+"""Mark the exceptions whose VaR and P&L rest on a holding with a wrong value."""
+
+import pandas as pd
+
+from varsleuth.core.tree import lineage
+
+VALUE_MISMATCH = "value_mismatch"
+
+
+def with_value_mismatches(exceptions: pd.DataFrame, mismatches: pd.DataFrame) -> pd.DataFrame:
+    """Add `AQB: value_mismatch` to the `doubts` of each exception in or above a portfolio that held it.
+
+    `exceptions` has `as_of` (the close before the loss), `portfolio` and `doubts`. `mismatches` has `as_of`,
+    `portfolio` and `instrument`.
+    """
+    if mismatches.empty:
+        return exceptions
+    notes: dict[tuple[pd.Timestamp, str], set[str]] = {}
+    for close, leaf, instrument in mismatches[["as_of", "portfolio", "instrument"]].itertuples(index=False):
+        for portfolio in lineage(leaf):
+            notes.setdefault((close, portfolio), set()).add(f"{instrument}: {VALUE_MISMATCH}")
+    doubts = [
+        [*sorted(notes.get((close, portfolio), ())), *others]
+        for close, portfolio, others in exceptions[["as_of", "portfolio", "doubts"]].itertuples(index=False)
+    ]
+    return exceptions.assign(doubts=pd.Series(doubts, exceptions.index, dtype=object))
