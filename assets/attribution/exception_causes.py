@@ -3,6 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
+from assets.pnl.exposures import exposures
 from assets.pnl.pnl_explain import pnl_explain
 from assets.risk.risk import risk
 from assets.running.run import Run
@@ -12,30 +13,40 @@ from varsleuth.core.tree import leaves_below, lineage
 from varsleuth.inputs.market.doubts import DOUBT_KINDS
 from varsleuth.measures.historical import official_method
 from varsleuth.measures.mended_risk import with_mends
+from varsleuth.measures.model_causes import with_model_cause
 from varsleuth.valuation.causes.explain import CAUSES
+from varsleuth.valuation.causes.mismatches import with_value_mismatches
 from varsleuth.warehouse.causes import exceptions_with_causes
 from varsleuth.warehouse.tables.book import DATA_ISSUES
+from varsleuth.warehouse.tables.funds import VALUE_MISMATCHES
 from varsleuth.warehouse.tables.valuation import EXCEPTION_CAUSES
 
 
-@daily_asset(group="attribution", deps=[pnl_explain, looking_back(risk, 1)], tables=[EXCEPTION_CAUSES])
+@daily_asset(
+    group="attribution",
+    deps=[pnl_explain, looking_back(risk, 1), looking_back(exposures, 1)],
+    tables=[EXCEPTION_CAUSES],
+)
 def exception_causes(run: Run) -> DailyMetrics:
     """The reason behind each exception, wherever the positions are known.
 
     A model issue gets its leading cause and instrument, and the VaR that a model without that flaw would have given. A
-    market move gets its leading factors. Either says so if it rests on a filled, stale or doubted price.
+    market move gets its leading factors, and the model's flaw too if the unexplained loss is material. Either says so
+    if it rests on a filled, stale or suspect price.
     """
     if not run.inputs.valued:
         return None
     found = exceptions_with_causes(run.warehouse, run.calendar.shift_each(run.days, -1), run.days)
     found = with_leading_cause(found).assign(partial=_has_imports(run, found))
     doubts = run.warehouse.read(DATA_ISSUES, run.first, run.last, kind=list(DOUBT_KINDS))
+    wrong_values = run.warehouse.read(VALUE_MISMATCHES, run.calendar.shift(run.first, -1), run.last)
     leaves, rank_offset = leaves_below(run.inputs.valued), official_method(run.settings.methods).rank_offset
 
     closes, done = pd.DatetimeIndex(found["as_of"].unique()), 0
     for priced in run.holdings.priced(closes):
         rows = found.assign(day=priced.days.get_indexer(found["as_of"])).query("day >= 0").reset_index(drop=True)
-        rows = with_contributors(priced, leaves, rows, doubts)
+        rows = with_value_mismatches(with_contributors(priced, leaves, rows, doubts), wrong_values)
+        rows = with_model_cause(priced, leaves, rows)
         rows = with_mends(priced, leaves, rows, run.settings.risk.confidence, rank_offset, run.workers)
         table = pa.Table.from_pandas(rows[[name for name in EXCEPTION_CAUSES.names if name not in LIST_COLUMNS]])
         for name, kind in LIST_COLUMNS.items():

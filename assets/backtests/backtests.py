@@ -60,11 +60,7 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
     span = Span(run.calendar.days, first + 1 - _reach(run.settings), first + len(days))
     clean, actual, model = read_pnl_grid(run.warehouse, span, nodes)
     forecasts = read_forecasts(run.warehouse, span, nodes, methods, levels)
-    due = np.logical_or.accumulate(~np.isnan(forecasts.var).all(axis=0), axis=1) | forecasts.begun[:, None]
-    # A portfolio with neither a P&L nor a new forecast may have ended. If it returns, its silence counts as exceptions.
-    alive = ~np.isnan(clean)
-    np.logical_or.at(alive, forecasts.portfolio, forecasts.made)
-    tested = (due & alive[forecasts.portfolio])[:, -len(days) :]
+    due, tested = forecasts.due, forecasts.tested(clean)[:, -len(days) :]
 
     steps = _review_steps(run, span)
     wanted = np.flatnonzero(tested.any(axis=1))

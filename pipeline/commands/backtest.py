@@ -9,13 +9,20 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from pipeline.commands.formats import (
+    CalendarOption,
     ColumnOption,
+    CurrencyOption,
     DateOrderOption,
     DecimalOption,
     DelimiterOption,
     EncodingOption,
+    PortfolioColumnsOption,
+    ScaleOption,
     SheetOption,
+    ShiftOption,
+    SignOption,
     TimezoneOption,
+    WhereOption,
     format_options,
     naming_options,
 )
@@ -53,18 +60,28 @@ def backtest(
     sheet: SheetOption = None,
     column: ColumnOption = None,
     timezone: TimezoneOption = None,
+    sign: SignOption = None,
+    scale: ScaleOption = None,
+    currency: CurrencyOption = None,
+    shift: ShiftOption = None,
+    calendar: CalendarOption = None,
+    where: WhereOption = None,
+    portfolio_columns: PortfolioColumnsOption = None,
+    portfolio: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Which of the file's portfolios to test.")
+    ] = None,
 ) -> None:
     """Backtest any file of daily P&L and VaR. No book is needed.
 
     A row's VaR is the one that was made for that row's P&L. P&L is negative for a loss; VaR may have either sign.
     Further columns bring further tests: es, pv (the forecast probability of a P&L at or below the day's), var_pnl and
-    actual_pnl. The exit status is 0 whatever the tests find.
+    actual_pnl. A file of more than 250 days is tested whole, and on its last 250. The exit status is 0 whatever the
+    tests find.
     """
     if not 0.5 <= confidence < 1 - 1e-8:
         raise BadInput(f"--confidence must be at least 0.5 and below 1, such as 0.99, not {confidence:g}.")
 
-    from varsleuth import backtests
-    from varsleuth.backtests.wording import TITLES
+    from varsleuth.backtests.basel import YEAR
     from varsleuth.inputs.readers.backtest_file import read_backtest_file
 
     formats = format_options(
@@ -75,31 +92,90 @@ def backtest(
         sheet=sheet,
         column=column,
         timezone=timezone,
+        sign=sign,
+        scale=scale,
+        currency=currency,
+        shift=shift,
+        calendar=calendar,
+        where=where,
+        portfolio_columns=portfolio_columns,
+        portfolio=portfolio,
     )
     try:
         found = read_backtest_file(file, confidence, formats, var_sign)
     except BadInput as error:
         raise BadInput(*map(naming_options, error.problems)) from None
     frame = found.frame.tail(last or len(found.frame))
-    optional = {"es": "es", "p_values": "pv", "actual_pnl": "actual_pnl", "var_pnl": "var_pnl"}
-    columns = {argument: frame.get(name) for argument, name in optional.items()}
-    results = backtests.backtest(frame["pnl"], frame["var"], confidence, scenarios=scenarios, **columns)
-    ordered = [results[name] for name in TITLES if name in results]
+    results = _tested(frame, confidence, scenarios)
+    # The regulations judge the latest year, which years of calm before it would hide.
+    latest = _tested(frame.tail(YEAR), confidence, scenarios) if len(frame) > YEAR else None
 
-    sign = f"VaR is written as a {found.sign} number for a loss."
-    for note in [*found.notes, *([sign] if as_json else [])]:
+    written = f"VaR is written as a {found.sign} number for a loss."
+    for note in [*found.notes, *([written] if as_json else [])]:
         print(naming_options(note), file=sys.stderr)
-    counted = results["kupiec"]
     if as_json:
-        tests = {result.test: _figures(result) for result in ordered}
-        print(json.dumps({"days": counted.days, "exceptions": counted.exceptions, "tests": tests}, indent=2))
+        print(json.dumps(_as_json(frame, results, latest), indent=2))
         return
     first, final = frame["date"].iloc[[0, -1]]
     print(f"{first:%Y-%m-%d} to {final:%Y-%m-%d}, at {confidence * 100:g}% confidence.")
-    print(f"Days tested: {counted.days:,}. Exceptions: {counted.exceptions:,}.")
-    print(sign)
-    _print_table(ordered)
+    print(_counts_in_words(_counts(frame, results)))
+    if latest:
+        print(
+            f"The zone is {latest['traffic_light'].result} on the last {YEAR} days, which a supervisor goes by, "
+            f"and {results['traffic_light'].result} on all {results['traffic_light'].days:,}."
+        )
+    print(written)
+    _print_table(_in_order(results))
+    if latest:
+        print(f"The last {YEAR} days alone, from {frame['date'].iloc[-YEAR]:%Y-%m-%d}. --last {YEAR} gives every test.")
+        print(_counts_in_words(_counts(frame.tail(YEAR), latest)))
+        _print_table([latest[name] for name in ("overall", "traffic_light", "kupiec")])
     _print_footnotes(frame, scenarios)
+
+
+def _tested(frame: "pd.DataFrame", confidence: float, scenarios: int | None) -> "dict[str, Result]":
+    from varsleuth import backtests
+
+    optional = {"es": "es", "p_values": "pv", "actual_pnl": "actual_pnl", "var_pnl": "var_pnl"}
+    columns = {argument: frame.get(name) for argument, name in optional.items()}
+    return backtests.backtest(frame["pnl"], frame["var"], confidence, scenarios=scenarios, **columns)
+
+
+def _in_order(results: "dict[str, Result]") -> "list[Result]":
+    from varsleuth.backtests.wording import TITLES
+
+    return [results[name] for name in TITLES if name in results]
+
+
+def _counts(frame: "pd.DataFrame", results: "dict[str, Result]") -> dict[str, int]:
+    """Losses on clean and on actual P&L, apart from the days that count only because a figure is missing."""
+    counts = {"days": results["kupiec"].days, "exceptions": results["kupiec"].exceptions or 0}
+    missing = frame["pnl"].isna() | frame["var"].isna()
+    if "actual_pnl" in frame and frame["actual_pnl"].notna().any():
+        counts["actual_exceptions"] = int((frame["actual_pnl"] < -frame["var"]).sum())
+        missing |= frame["actual_pnl"].isna() & frame["actual_pnl"].notna().cummax()
+    if missing.any():
+        counts["missing_days"] = int(missing.sum())
+    return counts
+
+
+def _counts_in_words(counts: dict[str, int]) -> str:
+    words = f"Days tested: {counts['days']:,}. Exceptions: {counts['exceptions']:,}"
+    if "actual_exceptions" in counts:
+        words += f" on clean P&L, and {counts['actual_exceptions']:,} on actual P&L"
+    if "missing_days" in counts:
+        words += f". Days with no P&L or no VaR, which the zone counts as exceptions: {counts['missing_days']:,}"
+    return f"{words}."
+
+
+def _as_json(
+    frame: "pd.DataFrame", results: "dict[str, Result]", latest: "dict[str, Result] | None"
+) -> dict[str, object]:
+    tests = {result.test: _figures(result) for result in _in_order(results)}
+    whole: dict[str, object] = {**_counts(frame, results), "tests": tests}
+    if latest:
+        whole["last_250_days"] = _as_json(frame.tail(250), latest, None)
+    return whole
 
 
 def _figures(result: "Result") -> dict[str, object]:

@@ -89,6 +89,11 @@ def capital_multipliers(exceptions: IntArray, days: IntArray, alpha: float) -> t
     return np.where(defined, _PLUS_FACTORS[row], np.nan), np.where(defined, _MULTIPLIERS[row], np.nan)
 
 
+def plus_factors(exceptions: IntArray) -> FloatArray:
+    """The 1996 plus factor for each count of exceptions at 99%."""
+    return _PLUS_FACTORS[np.minimum(exceptions, len(_PLUS_FACTORS) - 1)]
+
+
 def desk_results(exceptions: Mapping[float, IntArray], days: IntArray) -> Codes:
     """The desk's result from its `exceptions`, by α. On one level of the two it can fail, but not pass."""
     over = np.any([counts > DESK_LIMITS[alpha] for alpha, counts in exceptions.items()], axis=0)

@@ -9,7 +9,7 @@ from varsleuth.core.arrays import IntArray
 from varsleuth.measures.historical import historical_var_es
 from varsleuth.parallel.tasks import Workers
 from varsleuth.valuation.causes.explain import CAUSES
-from varsleuth.valuation.causes.mends import MendTask, mended_vectors, mends_for
+from varsleuth.valuation.causes.mends import FRESH_PRICES, MendTask, mended_vectors, mends_for
 from varsleuth.valuation.engine.priced import Priced
 
 
@@ -21,15 +21,15 @@ def with_mends(
     rank_offset: int,
     workers: Workers,
 ) -> pd.DataFrame:
-    """The cheapest mend of the cause under which there would have been no exception, or else the last."""
+    """The cheapest mend of `model_cause` under which there would have been no exception, or else the last."""
     tried = {cause: mends_for(cause, priced.model.revaluation) for cause in CAUSES}
     mend, var = np.full(len(rows), None), np.full(len(rows), np.nan)
     pnl = rows["clean_pnl"].to_numpy(copy=True)
     for cause, mends in tried.items():
-        due = ((rows["cause"] == cause) & ~rows["partial"]).to_numpy()
+        due = ((rows["model_cause"] == cause) & ~rows["partial"]).to_numpy()
         for name in mends:
             mend[due] = name
-            if name == "fresh_prices":
+            if name == FRESH_PRICES:
                 var[due], pnl[due] = rows["var"][due], pnl[due] - rows["stale_data"][due]
             elif due.any():
                 case, cases = pd.factorize(pd.MultiIndex.from_frame(rows.loc[due, ["day", "portfolio"]]))

@@ -1,5 +1,6 @@
 """Stressed VaR and ES: today's positions under the worst past year of moves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabilities
-from varsleuth.measures.historical import historical_var_es, var_positions, worst_scenarios
+from varsleuth.measures.historical import historical_var_es, tail_weights, var_positions, worst_scenarios
 
 YEAR = 250
+_SAME_ES = 1e-10
+"""Two years whose ES differ by less than this share have the same tail, and differ by rounding."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,31 @@ def stressed_var_es(history: ArrayLike, confidence: Confidence, window: int = YE
         levels.append((var[best], es[best], start[best]))
     shape = history.shape[:-1] + np.shape(confidence)
     return Stressed(*(np.column_stack(values).reshape(shape) for values in zip(*levels, strict=True)))
+
+
+def highest_es(pnl: FloatArray, confidence: Sequence[float], worst: Stressed) -> tuple[FloatArray, IntArray]:
+    """(rows, levels): the highest ES of any year of `pnl` (rows, days), and that year's first day.
+
+    `worst` is the year with the highest VaR, which stays unless another has a higher ES. Few years need a look. For any
+    threshold t, a year's ES is at most t + Σ max(loss − t, 0) / nα. And a year can be moved on, with no fall in its ES,
+    until it starts with a loss of its own tail; if that loss is below t, the bound falls by its share of the gap.
+    """
+    es, start = worst.es.copy(), worst.start.copy()
+    years = sliding_window_view(pnl, YEAR, axis=-1)
+    for level, alpha in enumerate(tail_probabilities(confidence)):
+        weights, threshold = tail_weights(YEAR, [alpha])[:, 0], worst.var[:, level, None]
+        beyond = -pnl - threshold
+        running = np.pad(np.maximum(beyond, 0), [(0, 0), (1, 0)]).cumsum(axis=1)
+        bound = threshold + (running[:, YEAR:] - running[:, :-YEAR]) / float(YEAR * alpha)
+        bound[:, :-1] += np.minimum(beyond[:, :-YEAR], 0) * weights[-1]
+        bar = es[:, level] + _SAME_ES * np.abs(es[:, level])
+        row, first = np.nonzero(bound > bar[:, None])
+        found = historical_var_es(years[row, first], confidence[level])[1]
+        higher = np.flatnonzero(found > bar[row])
+        ascending = higher[np.lexsort((first[higher], found[higher].astype(np.float32), row[higher]))]
+        best = ascending[np.diff(row[ascending], append=-1) != 0]
+        es[row[best], level], start[row[best], level] = found[best], first[best]
+    return es, start
 
 
 def _candidates(pnl: FloatArray, apart: FloatArray, window: int, position: int) -> tuple[IntArray, IntArray]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.measures.revaluation import revalue
-from varsleuth.measures.stressed import YEAR, stressed_var_es
+from varsleuth.measures.stressed import YEAR, highest_es, stressed_var_es
 from varsleuth.valuation.engine.day_model import DayModel
 from varsleuth.valuation.market_data.conventions import Driver
 
@@ -60,7 +60,7 @@ def stress_closes(
     found = [
         _worst(searches[at : at + size], by_factor, confidence, rank_offset) for at in range(0, len(searches), size)
     ]
-    var, es, start = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+    var, es, start, highest, highest_start = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
     counts, levels = [len(search.portfolios) for search in searches], len(confidence)
     starts = np.split(start, np.cumsum(counts)[:-1])
     lacking = [_lacking(search, own, gaps_before) for search, own in zip(searches, starts, strict=True)]
@@ -74,14 +74,17 @@ def stress_closes(
             "window_start": dates[start.ravel()],
             "window_end": dates[start.ravel() + YEAR - 1],
             "lacking": pd.array([text for texts in lacking for text in texts], dtype="str"),
+            "highest_es": highest.ravel(),
+            "highest_es_start": dates[highest_start.ravel()],
+            "highest_es_end": dates[highest_start.ravel() + YEAR - 1],
         }
     )
 
 
 def _worst(
     searches: list[_Search], by_factor: FloatArray, confidence: Sequence[float], rank_offset: int
-) -> tuple[FloatArray, FloatArray, IntArray]:
-    """VaR, ES and the window's first day, as (portfolios of all these closes, levels)."""
+) -> tuple[FloatArray, FloatArray, IntArray, FloatArray, IntArray]:
+    """VaR, ES and first day of the worst window, then the highest ES and its first day: (all portfolios, levels)."""
     counts = [len(search.portfolios) for search in searches]
     length = max(search.days.stop - search.days.start for search in searches)
     history = np.full((sum(counts), length), _PADDING)
@@ -90,7 +93,8 @@ def _worst(
         history[stop - len(pnl) : stop, length - pnl.shape[1] :] = pnl
     worst = stressed_var_es(history, confidence, YEAR, rank_offset)
     offsets = np.repeat([search.days.stop - length for search in searches], counts)
-    return worst.var, worst.es, worst.start + offsets[:, None]
+    highest, highest_start = highest_es(history, confidence, worst)
+    return worst.var, worst.es, worst.start + offsets[:, None], highest, highest_start + offsets[:, None]
 
 
 def _lacking(search: _Search, start: IntArray, gaps_before: NDArray[np.int32]) -> list[str | None]:

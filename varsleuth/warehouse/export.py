@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,16 +12,31 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from varsleuth.core.errors import BadInput, did_you_mean
+from varsleuth.measures.settings import matches
 from varsleuth.warehouse.schema import ALL_TABLES
 from varsleuth.warehouse.store import Warehouse, quoted
 
 XLSX_ROWS = 1_048_575
 XLSX_CHARACTERS = 32_767
+NAMES_SHOWN = 12
 BATCH_ROWS = 16_384
 FORMULA_START = r"^([=+\-@\t\r])"
 
 
-def export_table(warehouse: Warehouse, name: str, path: Path) -> int:
+@dataclass(frozen=True)
+class Filters:
+    """Which rows to export. What is None keeps them all."""
+
+    portfolio: str | None = None
+    """A whole path, in which `*` stands for any text."""
+    method: str | None = None
+    confidence: float | None = None
+    since: date | None = None
+    """With `until`, both included: the row's `date`, or in a table without one the day on which it became known."""
+    until: date | None = None
+
+
+def export_table(warehouse: Warehouse, name: str, path: Path, filters: Filters | None = None) -> int:
     """Write the table or view in the format that the file's ending names, and count its rows."""
     keys = {table.name: list(table.key) for table in ALL_TABLES} | {"schema_version": ["version"]}
     keys |= {view.name: [column.name for column in view.columns] for table in ALL_TABLES for view in table.views}
@@ -29,10 +46,12 @@ def export_table(warehouse: Warehouse, name: str, path: Path) -> int:
         raise BadInput(f"{path}: end the file's name in {', '.join(WRITERS)} to choose a format.")
     if not path.parent.is_dir():
         raise BadInput(f"{path}: there is no folder {path.parent}.")
-    rows = int(warehouse.arrow(f"SELECT count(*) FROM {name}")[0][0].as_py())
+    condition, parameters = _condition(warehouse, name, filters or Filters())
+    rows = int(warehouse.arrow(f"SELECT count(*) FROM {name} WHERE {condition}", parameters)[0][0].as_py())
     if write is _xlsx and rows > XLSX_ROWS:
         raise BadInput(f"{path}: {name} has {rows:,} rows and a sheet holds {XLSX_ROWS:,}. Use .csv or .parquet.")
-    batches = warehouse.connection.sql(f"FROM {name} ORDER BY {quoted(keys[name])}").to_arrow_reader(BATCH_ROWS)
+    chosen = f"FROM {name} WHERE {condition} ORDER BY {quoted(keys[name])}"
+    batches = warehouse.connection.execute(chosen, parameters).to_arrow_reader(BATCH_ROWS)
     partial = path.with_name(f".{path.name}.partial")
     try:
         write(batches, partial)
@@ -42,6 +61,40 @@ def export_table(warehouse: Warehouse, name: str, path: Path) -> int:
     finally:
         partial.unlink(missing_ok=True)
     return rows
+
+
+def _condition(warehouse: Warehouse, name: str, filters: Filters) -> tuple[str, list[object]]:
+    """A WHERE clause and its parameters. A filter that cannot apply, or that names nothing in the table, is refused."""
+    columns = warehouse.arrow(f"FROM {name} LIMIT 0").column_names
+    clauses, parameters = ["true"], list[object]()
+    for column in ("portfolio", "method", "confidence"):
+        if (wanted := getattr(filters, column)) is None:
+            continue
+        if column not in columns:
+            raise BadInput(f"{name} has no column {column}, so --{column} cannot filter it.")
+        sql = f"SELECT DISTINCT {column} FROM {name} WHERE {column} IS NOT NULL ORDER BY 1"
+        present = warehouse.arrow(sql)[0].to_pylist()
+        kept = [value for value in present if (matches(wanted, value) if column == "portfolio" else value == wanted)]
+        if present and not kept:
+            names = list(map(str, present))
+            listing = f" It has: {', '.join(names[:NAMES_SHOWN])}{', and more' * (len(names) > NAMES_SHOWN)}."
+            hint = listing if column == "confidence" else did_you_mean(wanted, names) or listing
+            raise BadInput(f'{name} has no row with {column} "{wanted}".{hint}')
+        clauses.append(f"{column} IN ({', '.join('?' * len(kept)) or 'NULL'})")
+        parameters += kept
+
+    if filters.since and filters.until and filters.since > filters.until:
+        raise BadInput(f"--from {filters.since} is after --until {filters.until}.")
+    known = [table.known for table in ALL_TABLES if table.name == name]
+    days = [column for column in ("date", *known, "as_of") if column in columns]
+    for option, comparison, day in (("--from", ">=", filters.since), ("--until", "<=", filters.until)):
+        if day is None:
+            continue
+        if not days:
+            raise BadInput(f"{name} has no dates, so {option} cannot filter it.")
+        clauses.append(f'"{days[0]}" {comparison} ?')
+        parameters.append(day)
+    return " AND ".join(clauses), parameters
 
 
 def _parquet(batches: pa.RecordBatchReader, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,10 @@ import pyarrow.compute as pc
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.warehouse.store import Warehouse
 
-_DAY = "({} - DATE '1970-01-01')::INTEGER AS day"
+
+def day_number(column: str) -> str:
+    """SQL for the column `day` that `Span.places` reads."""
+    return f"({column} - DATE '1970-01-01')::INTEGER AS day"
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,11 @@ class Span:
 
     def __len__(self) -> int:
         return self.stop - self.start
+
+    @property
+    def eves(self) -> "Span":
+        """The close before each of its days."""
+        return Span(self.calendar, self.start - 1, self.stop - 1)
 
     def bounds(self) -> list[object]:
         return [self.calendar[max(self.start, 0)].date(), self.calendar[self.stop - 1].date()]
@@ -54,16 +63,32 @@ class Forecasts:
     begun: BoolArray
     """(series,): whether any was made before the span."""
 
+    @cached_property
+    def due(self) -> BoolArray:
+        """(series, days): true from the first day that had a VaR on."""
+        return np.logical_or.accumulate(~np.isnan(self.var).all(axis=0), axis=1) | self.begun[:, None]
+
+    def tested(self, clean_pnl: FloatArray) -> BoolArray:
+        """(series, days): the closes that get a backtest. `clean_pnl` is (portfolios, days).
+
+        A portfolio with neither a P&L nor a new forecast may have ended. If it returns, its silence counts against it.
+        """
+        alive = ~np.isnan(clean_pnl)
+        np.logical_or.at(alive, self.portfolio, self.made)
+        return self.due & alive[self.portfolio]
+
 
 def read_pnl_grid(warehouse: Warehouse, span: Span, portfolios: Sequence[str]) -> FloatArray:
     """Clean, actual and VaR P&L: (3, portfolios, days), NaN where there is none."""
     columns = ("clean_pnl", "actual_pnl", "var_pnl")
     rows = warehouse.arrow(
-        f"SELECT {_DAY.format('date')}, portfolio, {', '.join(columns)} FROM pnl WHERE date BETWEEN ? AND ?",
+        f"SELECT {day_number('date')}, portfolio, {', '.join(columns)} FROM pnl WHERE date BETWEEN ? AND ?",
         span.bounds(),
     )
     grid = np.full((len(columns), len(portfolios), len(span)), np.nan)
-    grid[:, _places(rows["portfolio"], portfolios), span.places(rows)] = [rows[name].to_numpy() for name in columns]
+    grid[:, places_among(rows["portfolio"], portfolios), span.places(rows)] = [
+        rows[name].to_numpy() for name in columns
+    ]
     return grid
 
 
@@ -73,17 +98,19 @@ def read_forecasts(
     """Every series that has a forecast made within the span, or on its eve."""
 
     def keys(rows: pa.Table) -> IntArray:
-        return _places(rows["portfolio"], portfolios) * len(methods) + _places(rows["method"], methods)
+        return places_among(rows["portfolio"], portfolios) * len(methods) + places_among(rows["method"], methods)
 
+    of_methods = f"method IN ({', '.join('?' * len(methods))})"
     closes = Span(span.calendar, span.start - 1, span.stop)
     risk = warehouse.arrow(
-        f"SELECT {_DAY.format('as_of')}, portfolio, method, confidence, var, es FROM risk "
-        "WHERE as_of BETWEEN ? AND ? AND var IS NOT NULL",
-        closes.bounds(),
+        f"SELECT {day_number('as_of')}, portfolio, method, confidence, var, es FROM risk "
+        f"WHERE as_of BETWEEN ? AND ? AND var IS NOT NULL AND {of_methods}",
+        [*closes.bounds(), *methods],
     )
     earlier = keys(
         warehouse.arrow(
-            "SELECT DISTINCT portfolio, method FROM risk WHERE as_of < ? AND var IS NOT NULL", closes.bounds()[:1]
+            f"SELECT DISTINCT portfolio, method FROM risk WHERE as_of < ? AND var IS NOT NULL AND {of_methods}",
+            [closes.bounds()[0], *methods],
         )
     )
     risk_keys = keys(risk)
@@ -96,9 +123,9 @@ def read_forecasts(
     var[at], es[at] = risk["var"].to_numpy(), risk["es"].to_numpy()
 
     p_values = warehouse.arrow(
-        f"SELECT {_DAY.format('date')}, portfolio, method, pv_low, pv_high FROM method_p_values "
-        "WHERE date BETWEEN ? AND ?",
-        span.bounds(),
+        f"SELECT {day_number('date')}, portfolio, method, pv_low, pv_high FROM method_p_values "
+        f"WHERE date BETWEEN ? AND ? AND {of_methods}",
+        [*span.bounds(), *methods],
     )
     low, high = np.full((2, len(series), len(span)), np.nan)
     cells = row[keys(p_values)], span.places(p_values)
@@ -108,5 +135,5 @@ def read_forecasts(
     return Forecasts(portfolio, method, var[..., :-1], es[..., :-1], low, high, made, np.isin(series, earlier))
 
 
-def _places(column: pa.ChunkedArray, names: Sequence[str]) -> IntArray:
+def places_among(column: pa.ChunkedArray, names: Sequence[str]) -> IntArray:
     return pc.index_in(column, pa.array(names, column.type)).to_numpy().astype(np.intp)
