@@ -1,7 +1,7 @@
 """How each sort of method gets from a block of days to its forecasts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import singledispatch
 
 import numpy as np
@@ -11,11 +11,15 @@ from assets.pnl.position_pnl import day_models
 from assets.running.run import Run
 from varsleuth.core.arrays import BoolArray, FloatArray
 from varsleuth.core.calendar import Period
+from varsleuth.core.scenario_keys import is_numbered
 from varsleuth.core.tree import lineage
 from varsleuth.core.vectors import Vectors
-from varsleuth.measures.forecast import CannotForecast, VectorMethod
+from varsleuth.measures.age_weighted import AgeWeighted, weighted_forecast
+from varsleuth.measures.ewma import Ewma
+from varsleuth.measures.filtered import Filtered
+from varsleuth.measures.forecast import CannotForecast, Forecast, VectorMethod
 from varsleuth.measures.forecast_values import ForecastValues
-from varsleuth.measures.historical import historical_forecast
+from varsleuth.measures.historical import Historical, historical_forecast
 from varsleuth.measures.kernel.volatility import FEWEST_SCENARIOS, KernelMethod, fit_curves, kernel_values
 from varsleuth.measures.monte_carlo import MonteCarlo, monte_carlo_values
 from varsleuth.measures.settings import MethodSettings
@@ -50,6 +54,20 @@ class Answer:
     refusal: str = ""
 
 
+def all_answers(method: MethodSettings, request: Request) -> Iterator[Answer]:
+    """The method's answers. One that follows volatility through time has none where the scenarios have no dates."""
+    if not isinstance(method, AgeWeighted | Ewma | Filtered | KernelMethod):
+        yield from answers(method, request)
+        return
+    dated = []
+    for vectors, pnl in request.groups:
+        numbered = is_numbered(vectors.windows[:, -1])[vectors.window]
+        yield Answer(vectors.keys[numbered], refusal="the method needs the scenarios' dates, and these have none")
+        if not numbered.all():
+            dated.append((vectors.take(~numbered), pnl[~numbered]) if numbered.any() else (vectors, pnl))
+    yield from answers(method, replace(request, groups=dated))
+
+
 @singledispatch
 def answers(method: MethodSettings, request: Request) -> Iterator[Answer]:
     raise TypeError(f'kind "{method.kind}" must be a VectorMethod, or be registered here')
@@ -59,13 +77,20 @@ def answers(method: MethodSettings, request: Request) -> Iterator[Answer]:
 def _from_vectors(method: VectorMethod, request: Request) -> Iterator[Answer]:
     for vectors, pnl in request.groups:
         try:
-            values = ForecastValues.of(method.forecast(vectors.pnl), request.confidence, pnl)
+            values = ForecastValues.of(_forecast(method, vectors), request.confidence, pnl)
         except CannotForecast as refusal:
             yield Answer(vectors.keys, refusal=str(refusal))
         else:
             made = values.made
             yield Answer(vectors.keys[made], values.take(made))
             yield Answer(vectors.keys[~made], refusal="the fit has no solution, as when most scenarios are equal")
+
+
+def _forecast(method: VectorMethod, vectors: Vectors) -> Forecast:
+    """Historical simulation takes an engine's weights. The other methods weight the scenarios in their own way."""
+    if isinstance(method, Historical) and vectors.weights is not None:
+        return weighted_forecast(vectors.pnl, vectors.weights, method.rank_offset)
+    return method.forecast(vectors.pnl)
 
 
 @answers.register

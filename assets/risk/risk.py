@@ -5,20 +5,20 @@ import pandas as pd
 
 from assets.pnl.pnl import pnl
 from assets.pnl.scenario_vectors import scenario_vectors
-from assets.risk.methods import Answer, Request, Tested, answers
+from assets.risk.methods import Answer, Request, Tested, all_answers
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.core.vectors import Vectors
 from varsleuth.measures.forecast_values import ForecastValues
 from varsleuth.measures.settings import HISTORICAL, MethodSettings
 from varsleuth.warehouse.tables.book import PNL
-from varsleuth.warehouse.tables.measures import KERNEL_MODELS, METHOD_P_VALUES, RISK
+from varsleuth.warehouse.tables.measures import KERNEL_MODELS, METHOD_P_VALUES, OFFICIAL_RISK, RISK
 
 
 @daily_asset(
     group="risk",
     deps=[looking_back(scenario_vectors, 1), pnl],
-    tables=[RISK, METHOD_P_VALUES, KERNEL_MODELS],
+    tables=[RISK, OFFICIAL_RISK, METHOD_P_VALUES, KERNEL_MODELS],
 )
 def risk(run: Run) -> DailyMetrics:
     """Tomorrow's VaR and ES at each confidence, by historical simulation and by each method in the settings.
@@ -33,7 +33,7 @@ def risk(run: Run) -> DailyMetrics:
             (name, answer)
             for name, method in run.settings.methods.items()
             if (chosen := _chosen(method, groups))
-            for answer in answers(method, Request(run, name, days, chosen))
+            for answer in all_answers(method, Request(run, name, days, chosen))
             if len(answer.keys)
         ]
         _record_refusals(run, days, given)

@@ -12,11 +12,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
+from varsleuth.core.arrays import BoolArray, FloatArray
 from varsleuth.core.tree import Tree
-from varsleuth.core.vectors import Vectors
+from varsleuth.core.vectors import Vector as Vector
+from varsleuth.core.vectors import imported_vector as imported_vector
 
 MEASURES = ("clean_pnl", "var_pnl", "actual_pnl")
+_FEW_SHARED = "No vector or VaR, because its children share fewer than half of their scenarios."
+_SOME_SHARED = "Its children's scenario dates differ, so its vector has only those that they share."
+_MIXED_WEIGHTS = (
+    "Its children weight their scenarios differently, so in its own vector all weigh the same. "
+    "To use other weights, import a vector for it."
+)
 
 
 class Issue(NamedTuple):
@@ -24,11 +31,6 @@ class Issue(NamedTuple):
     subject: str
     kind: str
     detail: str
-
-
-class Vector(NamedTuple):
-    dates: DateArray
-    pnl: FloatArray
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def roll_up_vectors(
     """One close's vector for every node. `missing` names those that should have one of their own and do not.
 
     Children are added by scenario date. Where their dates differ the parent has those that all share, provided that
-    these are at least half of the shortest child's.
+    these are at least half of the shortest child's. It has its children's weights, if they all have the same.
     """
     vectors, lacking, issues = dict(own), set(missing), []
     for node in reversed(tree.nodes):
@@ -115,40 +117,43 @@ def roll_up_vectors(
         if absent := [child for child in children if child in lacking and child not in vectors]:
             lacking.add(node)
             issues.append(Issue(day, node, "incomplete_parent", f'No vector or VaR, because "{absent[0]}" has none.'))
-        elif parts and all(part.dates is parts[0].dates for part in parts):
-            vectors[node] = Vector(parts[0].dates, _added([part.pnl for part in parts]))
         elif parts:
-            shared = reduce(np.intersect1d, (part.dates for part in parts))
+            aligned = _on_shared_scenarios(parts)
+            shared = aligned[0].dates
             if 2 * len(shared) < min(len(part.dates) for part in parts):
                 lacking.add(node)
-                detail = f"No vector or VaR, because its children share only {len(shared)} scenario dates."
-                issues.append(Issue(day, node, "incomplete_parent", detail))
+                issues.append(Issue(day, node, "incomplete_parent", _FEW_SHARED))
                 continue
-            pnl = _added([part.pnl[np.searchsorted(part.dates, shared)] for part in parts])
-            vectors[node] = Vector(shared, pnl)
             if any(len(part.dates) > len(shared) for part in parts):
-                detail = f"Its children's scenario dates differ, so its vector has the {len(shared)} that they share."
-                issues.append(Issue(day, node, "partial_window", detail))
+                issues.append(Issue(day, node, "partial_window", _SOME_SHARED))
+            # A flat child loses nothing under any weights.
+            weighed = [part for part in aligned if part.weights is not None]
+            if weighed and not _weighted_alike([part for part in aligned if part.pnl.any()] or weighed):
+                issues.append(Issue(day, node, "mixed_weights", _MIXED_WEIGHTS))
+                weighed = []
+            weights = max(weighed, key=lambda part: part.pnl.any()).weights if weighed else None
+            vectors[node] = Vector(shared, _added([part.pnl for part in aligned]), weights)
     return vectors, issues
 
 
-def packed(days: Mapping[pd.Timestamp, Mapping[str, Vector]]) -> list[Vectors]:
-    """Each day's vectors as whole arrays, one `Vectors` for each length."""
-    by_length: dict[int, list[tuple[int, str, Vector]]] = {}
-    for number, vectors in enumerate(days.values()):
-        for name in sorted(vectors):
-            by_length.setdefault(len(vectors[name].pnl), []).append((number, name, vectors[name]))
-    block = []
-    for rows in by_length.values():
-        day_numbers, names, members = zip(*rows, strict=True)
-        windows = {id(member.dates): member.dates for member in members}
-        window = {identity: number for number, identity in enumerate(windows)}
-        block.append(
-            Vectors(
-                pd.DataFrame({"as_of": pd.DatetimeIndex(list(days))[list(day_numbers)], "portfolio": names}),
-                np.array([member.pnl for member in members]),
-                np.array(list(windows.values())),
-                np.array([window[id(member.dates)] for member in members]),
-            )
-        )
-    return block
+def _on_shared_scenarios(parts: list[Vector]) -> list[Vector]:
+    first = parts[0].dates
+    if all(part.dates is first or np.array_equal(part.dates, first) for part in parts):
+        return parts
+    shared = reduce(np.intersect1d, (part.dates for part in parts))
+    aligned = []
+    for dates, pnl, weights in parts:
+        kept = np.searchsorted(dates, shared)
+        if weights is not None:
+            total = weights[kept].sum()
+            weights = weights[kept] / total if total else None
+        aligned.append(Vector(shared, pnl[kept], weights))
+    return aligned
+
+
+def _weighted_alike(parts: list[Vector]) -> bool:
+    """Whether all have the same weights, but for the rounding of a file."""
+    first = parts[0].weights
+    return first is not None and all(
+        part.weights is not None and np.abs(part.weights - first).sum() < 1e-3 for part in parts
+    )

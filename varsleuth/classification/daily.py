@@ -51,7 +51,8 @@ def daily_p_values(
         if keep.any():
             tested.append(vectors if keep.all() else vectors.take(keep))
             rows = rows[keep]
-            ranks = [p_values(tested[-1].pnl, rows[name].to_numpy(float)) for name in ("clean_pnl", "var_pnl")]
+            made = tested[-1]
+            ranks = [p_values(made.pnl, rows[name].to_numpy(float), made.weights) for name in ("clean_pnl", "var_pnl")]
             parts.append(rows[[*DAY, "clean_pnl"]].assign(clean_pv=ranks[0], var_pv=ranks[1]))
     if not parts:
         return pnl[DAY].iloc[:0]
@@ -76,14 +77,14 @@ def _with_scenarios(rows: pd.DataFrame, block: Sequence[Vectors]) -> pd.DataFram
     edges = np.cumsum([len(vectors) for vectors in block])[:-1]
     implied, dates = [], []
     for vectors, pv in zip(block, np.split(rows["implied_pv"].to_numpy(), edges), strict=True):
-        scenario = scenario_at(vectors.pnl, pv)
+        scenario = scenario_at(vectors.pnl, pv, vectors.weights)
         implied.append(vectors.pnl[np.arange(len(vectors)), scenario])
         dates.append(vectors.windows[vectors.window, scenario])
     parents = rows["portfolio"].map({name: parent_of(name) or "" for name in rows["portfolio"].unique()})
     parent = pd.MultiIndex.from_frame(rows[DAY]).get_indexer(pd.MultiIndex.from_arrays([rows["date"], parents]))
     picked = np.split(np.concatenate(dates)[parent], edges)
     marginal = [vectors.entries(date) for vectors, date in zip(block, picked, strict=True)]
-    marginal_pv = [p_values(vectors.pnl, pnl) for vectors, pnl in zip(block, marginal, strict=True)]
+    marginal_pv = [p_values(vectors.pnl, pnl, vectors.weights) for vectors, pnl in zip(block, marginal, strict=True)]
     return rows.assign(
         implied_var_pnl=np.concatenate(implied),
         implied_unexplained_pnl=rows["clean_pnl"] - np.concatenate(implied),

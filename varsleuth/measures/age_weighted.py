@@ -31,14 +31,20 @@ class WeightedScenarios(Forecast):
     """(..., scenarios), sorted."""
     cumulative: FloatArray
     """(..., scenarios): the weight of each scenario and of those before it."""
-    effective_scenarios: float
+    effective_scenarios: float | FloatArray
     """1 / Σ weight²."""
+    rank_offset: int = 0
+    """Moves VaR by so many scenarios towards the profits."""
 
     def _positions(self, alphas: Sequence[Fraction]) -> IntArray:
         return np.stack([(self.cumulative > float(alpha) + _ROUNDING).argmax(axis=-1) for alpha in alphas], axis=-1)
 
     def _quantile_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
-        return -np.take_along_axis(self.ascending, self._positions(alphas), axis=-1)
+        return -np.take_along_axis(self.ascending, self.var_positions(alphas), axis=-1)
+
+    def var_positions(self, alphas: Sequence[Fraction]) -> IntArray:
+        """Where each VaR is in `ascending`: (..., alphas)."""
+        return np.clip(self._positions(alphas) + self.rank_offset, 0, self.ascending.shape[-1] - 1)
 
     def _tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
         positions, alpha = self._positions(alphas), np.array(alphas, dtype=float)
@@ -71,10 +77,16 @@ def age_weighted_forecast(vectors: ArrayLike, decay: float = 0.98) -> Forecast:
     worst α, the boundary scenario taking what is left of α. In a p-value, a tie counts as below.
     """
     vectors = as_vectors(vectors)
-    weights, order = age_weights(vectors.shape[-1], decay), np.argsort(vectors, axis=-1)
-    cumulative = np.cumsum(weights[order], axis=-1)
+    return weighted_forecast(vectors, age_weights(vectors.shape[-1], decay))
+
+
+def weighted_forecast(vectors: FloatArray, weights: FloatArray, rank_offset: int = 0) -> WeightedScenarios:
+    """As `age_weighted_forecast`, with any `weights` that add up to 1: (scenarios,), or the shape of `vectors`."""
+    order = np.argsort(vectors, axis=-1)
+    cumulative = np.cumsum(np.take_along_axis(np.broadcast_to(weights, vectors.shape), order, axis=-1), axis=-1)
     cumulative /= cumulative[..., -1:].copy()
-    return WeightedScenarios(np.take_along_axis(vectors, order, axis=-1), cumulative, 1 / float(weights @ weights))
+    effective = 1 / np.square(weights).sum(axis=-1)
+    return WeightedScenarios(np.take_along_axis(vectors, order, axis=-1), cumulative, effective, rank_offset)
 
 
 class AgeWeighted(VectorMethod):

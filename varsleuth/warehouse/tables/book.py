@@ -101,4 +101,21 @@ SCENARIO_VECTORS = Table(
     known="as_of",
 )
 
-TABLES = (PRICES, POSITIONS, LABELS, PORTFOLIOS, DATA_ISSUES, PNL, SCENARIO_VECTORS)
+SCENARIO_DETAILS = Table(
+    "scenario_details",
+    "More about those imported vectors whose scenarios are weighted, or are not each the move of one day.",
+    (
+        AS_OF,
+        PORTFOLIO,
+        Column("weights", "DOUBLE[]", "Each scenario's probability, in the vector's order. Null if all are equal."),
+        Column(
+            "scenario_keys",
+            "INTEGER[]",
+            "Where scenarios are undated, repeated or span several days: equal keys mark the same one. Else null.",
+        ),
+    ),
+    key=("as_of", "portfolio"),
+    known="as_of",
+)
+
+TABLES = (PRICES, POSITIONS, LABELS, PORTFOLIOS, DATA_ISSUES, PNL, SCENARIO_VECTORS, SCENARIO_DETAILS)

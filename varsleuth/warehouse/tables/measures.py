@@ -14,6 +14,23 @@ RISK = Table(
     published=("var", "es"),
 )
 
+OFFICIAL_RISK = Table(
+    "official_risk",
+    "Another engine's official VaR and ES, which stand as the historical ones in risk, beside its vector's own.",
+    (
+        AS_OF,
+        PORTFOLIO,
+        CONFIDENCE,
+        Column("var", "DOUBLE", "The engine's official one-day VaR, positive for a loss."),
+        Column("es", "DOUBLE", "Its official ES. Null if it gives none."),
+        Column("vector_var", "DOUBLE", "The historical VaR of the vector. Null if that close has no vector."),
+        Column("vector_es", "DOUBLE", "The historical ES of the vector."),
+        Column("gap", "DOUBLE", "var less vector_var."),
+    ),
+    key=("as_of", "portfolio", "confidence"),
+    known="as_of",
+)
+
 METHOD_P_VALUES = Table(
     "method_p_values",
     "Where each day's clean P&L fell in the distribution that each method forecast the evening before.",
@@ -95,4 +112,4 @@ STRESSED_RISK = Table(
     published=("var", "es"),
 )
 
-TABLES = (RISK, METHOD_P_VALUES, KERNEL_MODELS, RISK_COMPONENT_LISTS, STRESSED_RISK)
+TABLES = (RISK, OFFICIAL_RISK, METHOD_P_VALUES, KERNEL_MODELS, RISK_COMPONENT_LISTS, STRESSED_RISK)
