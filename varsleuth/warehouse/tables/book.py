@@ -38,6 +38,7 @@ LABELS = Table(
         AS_OF,
         Column("label", "VARCHAR", "market_move or model_issue."),
         Column("note", "VARCHAR", "The person's note."),
+        Column("author", "VARCHAR", "Who gave the label. Null if it does not say."),
     ),
     key=("date", "portfolio", "confidence", "as_of"),
     known="as_of",
