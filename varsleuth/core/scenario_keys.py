@@ -5,7 +5,8 @@ added up the tree. So their keys are dates too, but centuries before any market:
 
 - the second scenario of a date, such as an antithetic twin, is moved back by one `_ERA`;
 - a move over several days is moved back by two;
-- a scenario with no date, such as a Monte Carlo draw, is its number, counted from `_NUMBER_ZERO`.
+- a scenario with no date, such as a Monte Carlo draw, is its number, counted from `_NUMBER_ZERO`, or from
+  `_NUMBERS` later if it spans several days.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ _ERA = 1 << 17
 _FIRST_DAY = -(_ERA // 2)
 """In days since 1970: the year 1790."""
 _NUMBER_ZERO = -(1 << 26)
+_NUMBERS = 1 << 24
 _MOST_OF_A_DATE = 2
 
 
@@ -38,7 +40,7 @@ def scenario_keys(dates: DateArray, numbers: IntArray | None = None, horizon: in
             eras += _MOST_OF_A_DATE
         days[~undated] -= eras * _ERA
     numbered = np.arange(1, len(dates) + 1) if numbers is None else np.asarray(numbers)
-    days[undated] = _NUMBER_ZERO + numbered[undated].astype(np.int64)
+    days[undated] = _NUMBER_ZERO + _NUMBERS * (horizon > 1) + numbered[undated].astype(np.int64)
     return days.astype("datetime64[D]")
 
 
@@ -49,12 +51,13 @@ def is_dated(keys: DateArray) -> BoolArray:
 
 def is_numbered(keys: DateArray) -> BoolArray:
     """Which scenarios have no date of any kind."""
-    return keys.astype(np.int64) < _NUMBER_ZERO // 2
+    return keys.astype(np.int64) < _NUMBER_ZERO + 2 * _NUMBERS
 
 
 def is_multi_day(keys: DateArray) -> BoolArray:
-    """Which scenarios are dated moves over several days."""
-    return (keys.astype(np.int64) < _FIRST_DAY - _ERA) & ~is_numbered(keys)
+    """Which scenarios are moves over several days."""
+    days = keys.astype(np.int64)
+    return (_NUMBER_ZERO + _NUMBERS <= days) & (days < _FIRST_DAY - _ERA)
 
 
 def dates_of(keys: DateArray) -> DateArray:
