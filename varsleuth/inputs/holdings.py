@@ -26,6 +26,7 @@ from varsleuth.valuation.market_data.market import Market, align_prices
 from varsleuth.valuation.market_data.marks import lacks_price, with_marks
 from varsleuth.valuation.market_data.splits import restate_closes
 from varsleuth.valuation.market_data.tickers import join_renamed, latest_name, without_american_exchange
+from varsleuth.valuation.trades.fills import value_fills
 
 BLOCK_POSITIONS = 500_000
 """About how many position-days are worked on at a time."""
@@ -135,6 +136,7 @@ class Holdings:
                 self.contracts.drivers,
                 book.settings.prices.fill_limit,
                 book.settings.model,
+                book.settings.holidays,
             )
             market = write_off(aligned, self.prices)
             self._market = self._with_stand_ins(self._with_marks(market) if by_marks else market)
@@ -152,6 +154,11 @@ class Holdings:
         return market.with_stand_ins(
             np.array(shares, dtype=np.intp), contracts.stand_in, short_history.beta, settings.risk.lookback
         )
+
+    def valued_fills(self, fills: pd.DataFrame) -> pd.DataFrame:
+        """Some fills, at least one, as `value_fills` gives them."""
+        first, last = fills["date"].min(), self.inputs.book.calendar.on_or_after(fills["date"].max())
+        return value_fills(self.contracts, self.market(self.inputs.book.calendar.on_or_after(first), last), fills)
 
     def price_needs(self, days: pd.DatetimeIndex) -> Iterator[PriceNeeds]:
         """The positions at ascending closes, a block at a time. No figure depends on where the blocks end."""

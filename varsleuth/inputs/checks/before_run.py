@@ -13,10 +13,13 @@ from varsleuth.inputs.checks.valuation import (
     shock_problems,
     unknown_factors,
 )
+from varsleuth.inputs.market.calendar_ends import calendar_problems
 from varsleuth.valuation.engine.price_needs import GAP_NEXT_DAY
 
 
 def problems_over(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
+    if ended := calendar_problems(inputs, days):
+        return ended  # alone, since the gaps that follow from it would mislead
     settings, factors = inputs.book.settings, set(inputs.prices["factor"].unique())
     holdings = check_holdings(inputs, days) if inputs.valued else []
     return [

@@ -5,7 +5,9 @@ a day that the book lacks joins the next day's move, and the moves always compou
 earlier closes only.
 """
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +21,8 @@ from varsleuth.valuation.market_data.stand_ins import StandIns
 from varsleuth.valuation.settings.model import ModelSettings
 
 Counts = NDArray[np.int32]
+Holidays = Mapping[str, Collection[date]]
+"""For a calendar's code, further days on which it is closed."""
 
 TICK_DAYS = 250
 """A factor's tick is its smallest change in this many days."""
@@ -117,7 +121,12 @@ class Market:
 
 
 def align_prices(
-    prices: pd.DataFrame, days: pd.DatetimeIndex, drivers: list[Driver], fill_limit: int, model: ModelSettings
+    prices: pd.DataFrame,
+    days: pd.DatetimeIndex,
+    drivers: list[Driver],
+    fill_limit: int,
+    model: ModelSettings,
+    holidays: Holidays | None = None,
 ) -> Market:
     """The market from `date, factor, close, adjusted_close` rows. `drivers` starts with `STILL`.
 
@@ -149,7 +158,7 @@ def align_prices(
     steps = np.abs(np.diff(levels, axis=0, prepend=np.nan))
     steps[:, 0] = np.nan
     long = _run_lengths(filled | (steps == 0)) >= min(fill_limit + 1, model.stale_after)
-    is_open = _home_is_open(days, drivers, long, model)
+    is_open = _home_is_open(days, drivers, long, model, holidays or {})
     missed = _run_lengths(filled, is_open)
     stale, catch_up_days = _staleness(steps, missed, is_open, model.stale_after)
     first = np.where(known.any(axis=0), known.argmax(axis=0), len(days))
@@ -192,12 +201,14 @@ def _run_lengths(flags: BoolArray, counted: BoolArray | bool = True) -> Counts:
     return total - np.maximum.accumulate(np.where(flags, 0, total), axis=0)
 
 
-def _home_is_open(days: pd.DatetimeIndex, drivers: list[Driver], long: BoolArray, model: ModelSettings) -> BoolArray:
+def _home_is_open(
+    days: pd.DatetimeIndex, drivers: list[Driver], long: BoolArray, model: ModelSettings, holidays: Holidays
+) -> BoolArray:
     """False on a factor's own holidays. Calendars are slow to build, and matter only where a pause is `long`."""
     is_open = np.ones(long.shape, dtype=bool)
     for column in np.flatnonzero(long.any(axis=0)):
         if code := home_market(drivers[column].factor, model.calendars):
-            is_open[:, column] = ~closed_days(code, days)
+            is_open[:, column] = ~closed_days(code, days, holidays.get(code, ()))
     return is_open
 
 
