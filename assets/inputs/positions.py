@@ -8,7 +8,10 @@ from varsleuth.warehouse.tables.book import POSITIONS
 
 @daily_asset(group="inputs", tables=[POSITIONS])
 def positions(run: Run) -> DailyMetrics:
-    """What each portfolio holds at the close. A portfolio's rows of one date stand until its next date."""
+    """What each portfolio holds at the close. A portfolio's rows of one date stand until its next date.
+
+    Where trades are given, the positions are built from them and from any opening positions.
+    """
     if not run.inputs.valued:
         return None
     index = run.inputs.position_index
@@ -17,5 +20,5 @@ def positions(run: Run) -> DailyMetrics:
         if len(dates):
             rows = run.inputs.positions(dates.min(), dates.max())
             run.warehouse.append(POSITIONS, rows[rows["date"] >= dates.min()])
-    record_file_issues(run, "positions", "instruments")
+    record_file_issues(run, "positions", "trades", "instruments")
     return None

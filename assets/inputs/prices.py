@@ -29,5 +29,5 @@ def prices(run: Run) -> DailyMetrics:
     """
     rows = run.inputs.prices.loc[first_seen(run, run.inputs.prices["date"], run.days), PRICES.names]
     run.warehouse.append(PRICES, rows)
-    record_file_issues(run, "prices", "overrides", "sources")
+    record_file_issues(run, "prices", "overrides", "splits", "sources")
     return rows.groupby("date").size().to_frame("factors")

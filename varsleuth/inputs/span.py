@@ -8,7 +8,7 @@ import pandas as pd
 
 from varsleuth.core.errors import BadInput
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.inputs.checks.valuation import fault_problems, unknown_factors
+from varsleuth.inputs.checks.valuation import fault_problems, setting_problems, unknown_factors
 from varsleuth.valuation.engine.price_needs import NO_HISTORY
 
 
@@ -23,8 +23,8 @@ class End:
     """A warning for each imported source that is no longer waited for, unless it ended with vectors of zeros."""
 
 
-def first_day(inputs: Inputs) -> pd.Timestamp:
-    """The book's first `as_of`."""
+def first_day(inputs: Inputs, published: pd.Timestamp | None = None) -> pd.Timestamp:
+    """The book's first `as_of`. `published` is the warehouse's, which a young share may not push later."""
     calendar, start = inputs.book.calendar, inputs.book.settings.start
     if not inputs.tree.nodes:
         raise BadInput("The input files hold no positions and no vectors.")
@@ -36,9 +36,34 @@ def first_day(inputs: Inputs) -> pd.Timestamp:
             raise BadInput("The input files hold P&L, but no vectors.")
         return imported
     valued = first_as_of(inputs)
+    if published is not None and published < valued:
+        _refuse_to_withdraw(inputs, published, valued)
     # Starting earlier for the imports' sake must not take in positions that lack their look-back.
     held_before = calendar.on_or_after(inputs.position_index["date"].min()) < valued
     return valued if imported is None or held_before else min(valued, imported)
+
+
+def earliest_close(inputs: Inputs) -> pd.Timestamp:
+    """The first day with positions and with a look-back in the oldest prices. Young shares may hold the book back."""
+    calendar, oldest = inputs.book.calendar, inputs.prices["date"].min()
+    opened = calendar.on_or_after(inputs.position_index["date"].min())
+    return max(opened, calendar.shift(oldest, inputs.book.settings.risk.lookback))
+
+
+def _refuse_to_withdraw(inputs: Inputs, published: pd.Timestamp, first: pd.Timestamp) -> None:
+    """If only some holdings lack a look-back on the published first day, those must not cost the book its history."""
+    close = max(published, inputs.book.calendar.on_or_after(inputs.position_index["date"].min()))
+    if close < earliest_close(inputs) or close >= first:
+        return
+    needs = next(inputs.holdings.price_needs(pd.DatetimeIndex([close])))
+    short = needs.faults[needs.faults["fault"] == NO_HISTORY]
+    if 0 < short["line"].nunique() < len(needs.lines.day):
+        start = inputs.book.calendar.shift(first, 1)
+        raise BadInput(
+            *fault_problems(inputs, needs, short).values(),
+            f"The book's first close would move from {published:%Y-%m-%d} to {first:%Y-%m-%d}, and the days between "
+            f"would be withdrawn. If you want that, set start = {start:%Y-%m-%d}.",
+        )
 
 
 def last_day(inputs: Inputs) -> End:
@@ -93,11 +118,13 @@ def first_as_of(inputs: Inputs) -> pd.Timestamp:
     holdings, calendar, lookback = inputs.holdings, inputs.book.calendar, inputs.book.settings.risk.lookback
     if not holdings.conventions.first_closes:
         raise BadInput("The input files hold positions, but no prices.")
-    oldest, newest = inputs.prices["date"].min(), calendar.on_or_before(inputs.prices["date"].max())
+    if problems := list(setting_problems(holdings.conventions)):
+        raise BadInput(*problems)
+    newest = calendar.on_or_before(inputs.prices["date"].max())
     opened = calendar.on_or_after(inputs.position_index["date"].min())
     if opened > newest:
         raise BadInput(f"The positions start on {opened:%Y-%m-%d}, but the prices end on {newest:%Y-%m-%d}.")
-    candidates = calendar.between(max(opened, calendar.shift(oldest, lookback)), newest)
+    candidates = calendar.between(earliest_close(inputs), newest)
     # The first day usually serves, so it is tried alone.
     for needs in chain(holdings.price_needs(candidates[:1]), holdings.price_needs(candidates[1:])):
         if unknown := unknown_factors(inputs, needs, needs.faults):

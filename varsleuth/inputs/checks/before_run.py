@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from varsleuth.book.settings.limits import limit_problems
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.checks.methods import method_problems
 from varsleuth.inputs.checks.valuation import (
@@ -25,6 +26,7 @@ def problems_over(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
     return [
         *method_problems(settings, portfolios=inputs.tree.nodes, valued=inputs.valued),
         *settings.backtests.problems(inputs.tree.nodes, factors),
+        *limit_problems(settings.limits, inputs.tree.nodes, inputs.valued),
         *holdings,
     ]
 

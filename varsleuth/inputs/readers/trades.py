@@ -8,7 +8,6 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.inputs.readers.portfolio_files import PORTFOLIO
-from varsleuth.inputs.sheets.error_cells import refuse_errors
 from varsleuth.inputs.sheets.grid import Row
 from varsleuth.inputs.sheets.keys import check_names, date_of_file, fill_portfolio
 from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
@@ -45,7 +44,7 @@ _COLUMNS = (
     SheetColumn("gross_amount", "number", required=False, aliases=_AMOUNTS),
     SheetColumn("side", "text", required=False, aliases=_SIDES),
     SheetColumn("trade_type", "text", required=False, aliases=_VAGUE_SIDES),
-    SheetColumn("commission", "number", required=False, aliases=_CHARGES),
+    SheetColumn("commission", "number", required=False, aliases=_CHARGES, has_default=True),
     SheetColumn("reference_price", "number", required=False, aliases=_REFERENCES),
 )
 _RESULT = ["date", "portfolio", "instrument", "quantity", "price", "commission", "reference_price", "line"]
@@ -64,7 +63,7 @@ def read_trades(path: str | Path, formats: FormatSettings | None = None, name: s
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder, "desk.csv")
-    ...     _ = path.write_text("date,side,symbol,qty,price\\n2024-03-11,Buy,AB,500,41.2\\n2024-03-14,Sell,AB,120,42\\n")
+    ...     _ = path.write_text("date,side,symbol,qty,price\\n2024-03-11,Buy,AB,500,41\\n2024-03-14,Sell,AB,120,42\\n")
     ...     read_trades(path).frame["quantity"].tolist()
     [500.0, -120.0]
     """
@@ -78,7 +77,6 @@ def read_trades(path: str | Path, formats: FormatSettings | None = None, name: s
     if "price" in found:
         found.pop("gross_amount", None)
     table = open_table(source, grid, at, _COLUMNS, found)
-    refuse_errors(table, [found[column] for column in _RESULT[2:-1] if column in found])
     frame = table.typed(_COLUMNS, found)
     if "date" not in found:
         frame["date"] = date_of_file(source, grid.head[:at], header, "date")

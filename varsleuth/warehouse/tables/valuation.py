@@ -78,13 +78,23 @@ EXCEPTION_CAUSES = Table(
         Column(
             "mend",
             "VARCHAR",
-            "The change that removes the cause: delta_gamma, full, no_proxy, no_omission, time_decay or fresh_prices.",
+            "The change that removes model_cause: delta_gamma, full, no_proxy, no_omission, time_decay or "
+            "fresh_prices.",
         ),
         Column("mended_var", "DOUBLE", "The historical VaR after that change. Null if the history for it is lacking."),
         Column("mended_pnl", "DOUBLE", "The clean P&L after that change; only fresh_prices moves it."),
         Column("still_exception", "BOOLEAN", "Whether the day would have been an exception all the same."),
         Column("doubts", "VARCHAR[]", "The filled, stale or doubted prices behind the day's P&L, as known that day."),
         Column("partial", "BOOLEAN", "Part of the portfolio is imported; instruments and factors cover the rest."),
+        Column(
+            "model_cause",
+            "VARCHAR",
+            "The cause in pnl_explain that lost most: for a model issue, and for a market move whose unexplained loss "
+            "is at least a quarter of the VaR. Else null.",
+        ),
+        Column("model_cause_pnl", "DOUBLE", "That cause's P&L."),
+        Column("model_instrument", "VARCHAR", "The instrument that lost most by that cause."),
+        Column("model_instrument_pnl", "DOUBLE", "What it lost by it."),
     ),
     key=("date", "portfolio", "confidence"),
     known="date",
