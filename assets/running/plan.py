@@ -40,7 +40,7 @@ def plan_days(
 ) -> Plan:
     """Plan a run after the run `before`. With `exact`, `until` is a partition, and it is an error if it has no data."""
     calendar = inputs.book.calendar
-    origin = first_day(inputs)
+    origin = first_day(inputs, before.first_as_of if before else None)
     end = last_day(inputs)
     last = end.complete if until is None else min(calendar.on_or_before(until), end.complete)
     if before:

@@ -14,6 +14,7 @@ from varsleuth.core.tree import Tree, lineage
 from varsleuth.inputs.cache.digests import dated_digests
 from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.holdings import Holdings
+from varsleuth.inputs.trading import Trading
 from varsleuth.valuation.instruments.instrument import Instrument
 
 
@@ -42,6 +43,10 @@ class Inputs:
     """What the cache keeps of each kind in `varsleuth.inputs.kinds`; empty for a kind with no files."""
     issues: dict[str, pd.DataFrame]
     """By kind of input."""
+    splits: pd.DataFrame
+    """date, factor, split: those that the prices record, and those of the splits file."""
+    trading: Trading | None = None
+    """None in a book without trades. The positions that they build are in `position_index` and `positions`."""
 
     @cached_property
     def holdings(self) -> Holdings:
@@ -81,8 +86,11 @@ class Inputs:
                 first.setdefault(node, day)
         return first
 
-    def positions(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
-        """The rows dated from `since` to `until` and each portfolio's last rows before, in date order."""
+    def positions(self, since: pd.Timestamp, until: pd.Timestamp, values: bool = False) -> pd.DataFrame:
+        """The rows dated from `since` to `until` and each portfolio's last rows before, in date order.
+
+        With `values` they have `market_value` too, NaN where a file gives none.
+        """
         index = self.position_index
         before = index[index["date"] < since]
         wanted = pd.concat(
@@ -92,9 +100,10 @@ class Inputs:
             ]
         )
         empty = {"date": "datetime64[us]", "portfolio": "category", "instrument": "category", "quantity": "float64"}
+        empty |= {"market_value": "float64"} if values else {}
         if wanted.empty:
             return pd.DataFrame(columns=list(empty)).astype(empty)
-        rows = self._rows("positions", wanted).to_pandas(strings_to_categorical=True)
+        rows = self._position_rows(wanted)
         carried = pd.MultiIndex.from_frame(wanted.loc[wanted["date"] < since, ["date", "portfolio"]])
         keep = (rows["date"] >= since).to_numpy(copy=True)
         keep[~keep] = pd.MultiIndex.from_frame(rows.loc[~keep, ["date", "portfolio"]]).isin(carried)
@@ -126,9 +135,10 @@ class Inputs:
         yield "trading days", dated_digests(self.book.calendar.days.to_frame(index=False, name="date"))
         yield "prices", dated_digests(self.prices)
         # A split changes what every earlier quantity means.
-        splits = self.prices.loc[self.prices["split"].notna(), ["date", "factor", "split"]]
-        yield "splits", dated_digests(splits.assign(since=self.book.calendar.days[0]), "since")
+        yield "splits", dated_digests(self.splits.assign(since=self.book.calendar.days[0]), "since")
         yield "positions", self.position_index
+        if self.trading:
+            yield "trades", self.trading.digests()
         yield "vectors", self.vector_index
         yield "imported P&L", dated_digests(self.pnl)
         yield "option quotes", self.quote_index
@@ -139,6 +149,17 @@ class Inputs:
         yield "instruments", dated_digests(held.assign(terms=terms))
         for issues in self.issues.values():
             yield "data issues", dated_digests(issues, "as_of")
+
+    def _position_rows(self, wanted: pd.DataFrame) -> pd.DataFrame:
+        parts = []
+        if self.trading:
+            built = wanted["file"].isin(self.trading.fills["file"].unique())
+            parts.append(self.trading.positions.merge(wanted.loc[built, ["date", "portfolio"]]))
+            wanted = wanted[~built]
+        if len(wanted):
+            parts.append(self._rows("positions", wanted).to_pandas(strings_to_categorical=True))
+        rows = pd.concat(parts, ignore_index=True)
+        return rows if "market_value" in rows else rows.assign(market_value=float("nan"))
 
     def _rows(self, kind: str, wanted: pd.DataFrame) -> pa.Table:
         return pa.concat_tables(

@@ -7,6 +7,8 @@ from varsleuth.book.settings import Settings
 from varsleuth.inputs import Reading, read_labels, read_pnl, read_positions, read_prices, read_vectors
 from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_vectors, keep_whole
 from varsleuth.inputs.readers.option_quotes import read_option_quotes
+from varsleuth.inputs.readers.splits import read_splits
+from varsleuth.inputs.readers.trades import read_trades
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ KINDS = {
     "prices": InputKind("prices", "files", read_prices),
     "overrides": InputKind("prices", "overrides", read_prices),
     "positions": InputKind("positions", "files", read_positions, keep_positions),
+    "splits": InputKind("prices", "splits", read_splits),
+    "trades": InputKind("trades", "files", read_trades),
     "vectors": InputKind("vectors", "files", read_vectors, keep_vectors),
     "pnl": InputKind("vectors", "pnl", read_pnl),
     "labels": InputKind("labels", "files", read_labels),

@@ -7,12 +7,14 @@ import pandas as pd
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput
 from varsleuth.inputs.book_prices import PRICE_COLUMNS, load_prices, signed_factors
+from varsleuth.inputs.built_positions import add_trades
 from varsleuth.inputs.cache.summaries import as_issues
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.checks.consistency import inconsistencies
 from varsleuth.inputs.kinds import KINDS
 from varsleuth.inputs.market.doubts import doubt_prices
 from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
+from varsleuth.inputs.readers.splits import merge_splits
 from varsleuth.inputs.reviews import FILE as REVIEWS_FILE
 from varsleuth.inputs.reviews import load_reviews
 from varsleuth.inputs.sheets.sheet import read_sheet
@@ -20,7 +22,7 @@ from varsleuth.inputs.shelf import Shelf, book_format
 
 _DAY = "datetime64[us]"
 _PLACED = {"date": _DAY, "portfolio": "str", "file": "str", "line": "int64"}
-_INDEX = _PLACED | {"digest": "int64", "rows": "int64", "flat": "bool"}
+_INDEX = _PLACED | {"digest": "int64", "rows": "int64", "flat": "bool", "has_values": "bool"}
 _PNL = _PLACED | {"clean_pnl": "float64", "var_pnl": "float64", "actual_pnl": "float64"}
 _LABELS = _PLACED | {"label": "str", "confidence": "float64", "note": "str", "author": "str", "as_of": _DAY}
 
@@ -50,12 +52,16 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         return pd.DataFrame({column: pd.array([], dtype) for column, dtype in columns.items()})
 
     prices = load_prices(book, read, fetch, shelf.hashes) if read["prices"] or book.settings.prices.yahoo else None
+    closes, splits = merge_splits(
+        prices.frame if prices else part("prices", "none", PRICE_COLUMNS), read["splits"].get("rows")
+    )
     inputs = Inputs(
         book=book,
         cache=shelf.cache,
         files=shelf.files,
         hashes=shelf.hashes,
-        prices=prices.frame if prices else part("prices", "none", PRICE_COLUMNS),
+        prices=closes,
+        splits=splits[splits["date"] <= book.calendar.last_closed()],
         instruments=instruments,
         position_index=part("positions", "index", _INDEX),
         opened=part("positions", "opened", _PLACED | {"instrument": "str"}),
@@ -67,6 +73,8 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         summaries=read,
         issues={kind: _file_issues(book, parts["issues"]) for kind, parts in read.items() if parts},
     )
+    if len(fills := read["trades"].get("rows", ())):
+        add_trades(inputs, fills)
     opened = inputs.position_index["date"].min()
     inputs.issues["instruments"] = notes.fillna({"date": opened, "as_of": opened})
     if problems := inconsistencies(inputs):

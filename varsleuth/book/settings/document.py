@@ -14,7 +14,7 @@ from varsleuth.book.settings.labels import LabelSettings
 from varsleuth.book.settings.limits import LimitSettings
 from varsleuth.book.settings.methods import Methods
 from varsleuth.book.settings.options import OptionsSettings
-from varsleuth.book.settings.positions import PositionSettings
+from varsleuth.book.settings.positions import PositionSettings, TradeSettings
 from varsleuth.book.settings.prices import PriceSettings
 from varsleuth.book.settings.report import ReportSettings
 from varsleuth.book.settings.risk import RiskSettings
@@ -37,6 +37,7 @@ class Settings(Section):
 
     prices: PriceSettings = Field(default_factory=PriceSettings)
     positions: PositionSettings = Field(default_factory=PositionSettings)
+    trades: TradeSettings = Field(default_factory=TradeSettings)
     vectors: VectorSettings = Field(default_factory=VectorSettings)
     labels: LabelSettings = Field(default_factory=LabelSettings)
     options: OptionsSettings = Field(default_factory=OptionsSettings)
@@ -64,10 +65,14 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if not self.positions.files and not self.vectors.files:
-            raise ValueError("the book has no portfolios. Give [positions] files, [vectors] files, or both")
+        if not self.positions.files and not self.trades.files and not self.vectors.files:
+            raise ValueError(
+                "the book has no portfolios. Give [positions] files, [vectors] files, or both; or [trades] files"
+            )
         if self.positions.files and not (self.prices.files or self.prices.yahoo):
             raise ValueError("[positions] needs prices. Give [prices] files or yahoo")
+        if self.trades.files and not (self.prices.files or self.prices.yahoo):
+            raise ValueError("[trades] needs prices. Give [prices] files or yahoo")
         if bool(self.vectors.files) != bool(self.vectors.pnl):
             raise ValueError("[vectors] needs both files and pnl")
         if self.start and self.end and self.end < self.start:
@@ -76,7 +81,7 @@ class Settings(Section):
 
     def fingerprint(self) -> str:
         """The settings that can move a figure. What the files hold is tracked apart from their names."""
-        apart = dict.fromkeys(["end", "labels", "options", "formats", "report", "schedule", "cluster"], True)
+        apart = dict.fromkeys(["end", "trades", "labels", "options", "formats", "report", "schedule", "cluster"], True)
         names_of_files = {
             "prices": {"files", "yahoo", "overrides", "splits"},
             "positions": {"files", "instruments"},
