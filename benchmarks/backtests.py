@@ -56,7 +56,7 @@ def garch(draws, shape, confidence, scale):
     return known(stats.t(4), shocks[:, 100:], np.sqrt(variance[:, 100:]), confidence, scale)
 
 
-def historical(moves, draws, confidence, scale):
+def historical(moves, draws, confidence, scale, rank_offset=0):
     """Historical simulation on each row's last 250 moves."""
     days, alphas = moves.shape[1] - SCENARIOS, [tail_probability(confidence)]
     pnl, scenarios = moves[:, SCENARIOS:], scale * moves
@@ -72,7 +72,9 @@ def historical(moves, draws, confidence, scale):
     for start in range(SCENARIOS):
         below += scenarios[:, start : start + days] < pnl
     uniform = (below + draws.random(pnl.shape)) / (SCENARIOS + 1)
-    return BacktestSample(confidence, pnl, -worst[..., -1], -worst[..., : len(weights)] @ weights, uniform, SCENARIOS)
+    var = -worst[..., rank_offset - 1]
+    es = np.maximum(-worst[..., : len(weights)] @ weights, var)
+    return BacktestSample(confidence, pnl, var, es, uniform, SCENARIOS, rank_offset)
 
 
 def historical_normal(draws, shape, confidence, scale):

@@ -62,6 +62,7 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
     forecasts = read_forecasts(run.warehouse, span, nodes, methods, levels)
     due, tested = forecasts.due, forecasts.tested(clean)[:, -len(days) :]
 
+    rank_offsets = np.array([getattr(method, "rank_offset", 0) for method in run.settings.methods.values()])
     steps = _review_steps(run, span)
     wanted = np.flatnonzero(tested.any(axis=1))
     # All of a portfolio's methods stay in one piece, as they are ranked together.
@@ -87,6 +88,7 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
                 es,
                 low + step * spread,
                 step,
+                rank_offsets[forecasts.method[series]],
                 disregards,
             ),
             pd.Categorical.from_codes(portfolio, [nodes[row] for row in rows]),

@@ -70,6 +70,9 @@ def backtest(
     portfolio: Annotated[
         str | None, typer.Option(metavar="PATH", help="Which of the file's portfolios to test.")
     ] = None,
+    rank_offset: Annotated[
+        int, typer.Option(metavar="N", help="With --scenarios: -1 if VaR is one scenario worse than the usual rank.")
+    ] = 0,
 ) -> None:
     """Backtest any file of daily P&L and VaR. No book is needed.
 
@@ -84,6 +87,8 @@ def backtest(
     from varsleuth.backtests.basel import YEAR
     from varsleuth.inputs.readers.backtest_file import read_backtest_file
 
+    if rank_offset:
+        _check_rank(confidence, scenarios, rank_offset)
     formats = format_options(
         date_order=date_order,
         decimal=decimal,
@@ -106,9 +111,9 @@ def backtest(
     except BadInput as error:
         raise BadInput(*map(naming_options, error.problems)) from None
     frame = found.frame.tail(last or len(found.frame))
-    results = _tested(frame, confidence, scenarios)
+    results = _tested(frame, confidence, scenarios, rank_offset)
     # The regulations judge the latest year, which years of calm before it would hide.
-    latest = _tested(frame.tail(YEAR), confidence, scenarios) if len(frame) > YEAR else None
+    latest = _tested(frame.tail(YEAR), confidence, scenarios, rank_offset) if len(frame) > YEAR else None
 
     written = f"VaR is written as a {found.sign} number for a loss."
     for note in [*found.notes, *([written] if as_json else [])]:
@@ -133,12 +138,26 @@ def backtest(
     _print_footnotes(frame, scenarios)
 
 
-def _tested(frame: "pd.DataFrame", confidence: float, scenarios: int | None) -> "dict[str, Result]":
+def _check_rank(confidence: float, scenarios: int | None, rank_offset: int) -> None:
+    from varsleuth.measures.forecast import CannotForecast, tail_probabilities
+    from varsleuth.measures.historical import var_positions
+
+    if scenarios is None:
+        raise BadInput("--rank-offset moves VaR among the scenarios, so it needs --scenarios too.")
+    try:
+        var_positions(scenarios, tail_probabilities(confidence), rank_offset)
+    except CannotForecast as refusal:
+        raise BadInput(f"--rank-offset: {refusal}.") from None
+
+
+def _tested(frame: "pd.DataFrame", confidence: float, scenarios: int | None, rank_offset: int) -> "dict[str, Result]":
     from varsleuth import backtests
 
     optional = {"es": "es", "p_values": "pv", "actual_pnl": "actual_pnl", "var_pnl": "var_pnl"}
     columns = {argument: frame.get(name) for argument, name in optional.items()}
-    return backtests.backtest(frame["pnl"], frame["var"], confidence, scenarios=scenarios, **columns)
+    return backtests.backtest(
+        frame["pnl"], frame["var"], confidence, scenarios=scenarios, rank_offset=rank_offset, **columns
+    )
 
 
 def _in_order(results: "dict[str, Result]") -> "list[Result]":

@@ -42,6 +42,8 @@ class Record:
     """(series, days): the forecast's p-value of the clean P&L, spread over its step."""
     step: FloatArray
     """(series, days): the width of that step; 1 / (n + 1) for n scenarios, 0 for a continuous forecast."""
+    rank_offsets: IntArray | None = None
+    """(series,): each method's `rank_offset`. By default 0."""
     disregards: tuple[Disregard, ...] = ()
 
     def windows(self, level: int, series: IntArray, ends: IntArray, window: int) -> BacktestSample:
@@ -114,12 +116,16 @@ class Tested(NamedTuple):
     p_value: FloatArray
 
 
-def periodic_tests(windows: BacktestSample, scenarios: IntArray, significance: float) -> dict[str, Tested]:
-    """Every test of `KINDS`, and `overall`, on each row of `windows`."""
+def periodic_tests(
+    windows: BacktestSample, scenarios: IntArray, significance: float, rank_offsets: IntArray | None = None
+) -> dict[str, Tested]:
+    """Every test of `KINDS`, and `overall`, on each row of `windows`. By default all have its `rank_offset`."""
     rows = len(scenarios)
     tests = {name: Tested(np.zeros(rows, np.intp), *np.full((3, rows), np.nan)) for name in KINDS}
-    for count, alike in groups(scenarios):
-        sample = replace(windows.take(alike), scenarios=count)
+    offsets = np.full(rows, windows.rank_offset) if rank_offsets is None else np.minimum(rank_offsets, 0)
+    (counts, offsets_back), sampling = distinct([scenarios, np.where(scenarios > 0, -offsets, 0)])
+    for number, alike in groups(sampling):
+        sample = replace(windows.take(alike), scenarios=int(counts[number]), rank_offset=-int(offsets_back[number]))
         for need in dict.fromkeys(kind.need for kind in KINDS.values()):
             for within, complete in sample.complete(need):
                 for kind in (kind for kind in KINDS.values() if kind.need == need):

@@ -56,11 +56,12 @@ def periodic_rows(
         return
     ends = days + record.due.shape[1] - len(piece.days)
     scenarios = record.scenarios(series, ends, window)
+    rank_offsets = None if record.rank_offsets is None else record.rank_offsets[series]
     contest = days * len(record.clean_pnl) + record.portfolio[series]
     for level, confidence in enumerate(record.confidences):
         windows = record.windows(level, series, ends, window)
         keys = pd.DataFrame(piece.keys(series, days, confidence))
-        tests = periodic_tests(windows, scenarios, significance)
+        tests = periodic_tests(windows, scenarios, significance, rank_offsets)
         stacked = Tested(*map(np.concatenate, zip(*tests.values(), strict=True)))
         rows = pd.concat([keys] * len(tests), ignore_index=True).assign(
             test=pd.Categorical.from_codes(np.repeat(np.arange(len(tests)), len(keys)), list(tests)),

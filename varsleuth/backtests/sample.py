@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.core.seeds import seeded
 from varsleuth.measures.forecast import tail_probability
+from varsleuth.measures.historical import var_positions
 
 Need = Literal["var", "es", "uniform"]
 
@@ -51,6 +52,8 @@ class BacktestSample:
     """The forecast's p-value of the P&L, spread over its step if the forecast is discrete."""
     scenarios: int = 0
     """How many scenarios each forecast was read from; 0 if it is continuous."""
+    rank_offset: int = 0
+    """By how many places VaR lies beyond the usual rank among them: 0, or negative."""
 
     @property
     def alpha(self) -> float:
@@ -73,6 +76,11 @@ class BacktestSample:
         """`scenarios` if so few lie in the tail that VaR and ES are noisy estimates; else 0."""
         return self.scenarios if self.scenarios * self.alpha < _ENOUGH_TAIL_SCENARIOS else 0
 
+    @property
+    def sampling(self) -> tuple[int, int]:
+        """The scenarios and the rank offset that a simulation of the ES tests must allow for."""
+        return self.scenarios if self.rank_offset else self.scarce_scenarios, self.rank_offset
+
     def take(self, rows: IntArray | BoolArray) -> "BacktestSample":
         return replace(self, pnl=self.pnl[rows], var=self.var[rows], es=self.es[rows], uniform=self.uniform[rows])
 
@@ -89,7 +97,7 @@ class BacktestSample:
             if days < self.days:
                 arrays, kept = (part.pnl, part.var, part.es, part.uniform), usable[rows]
                 pnl, var, es, uniform = (values[kept].reshape(len(rows), days) for values in arrays)
-                part = BacktestSample(self.confidence, pnl, var, es, uniform, self.scenarios)
+                part = replace(self, pnl=pnl, var=var, es=es, uniform=uniform)
             yield rows, part
 
 
@@ -126,15 +134,22 @@ def one_sample(
     es: ArrayLike | None = None,
     p_values: ArrayLike | None = None,
     scenarios: int | None = None,
+    rank_offset: int = 0,
 ) -> BacktestSample:
     """A caller's single series. With `scenarios` = n, the p-value k/n is spread over [k, k + 1] / (n + 1)."""
     alpha_of(confidence)
     if scenarios is not None and scenarios < 1:
         raise ValueError(f"scenarios must be at least 1, or None for a continuous forecast, not {scenarios}")
+    if rank_offset and not scenarios:
+        raise ValueError("rank_offset moves VaR among the scenarios, so it needs scenarios too")
+    if scenarios:
+        var_positions(scenarios, [tail_probability(confidence)], rank_offset)
     pnl, var, es, uniform = series(pnl=pnl, var=var, es=es, p_values=p_values)
     if ((uniform < 0) | (uniform > 1)).any():
         raise ValueError("p_values must lie between 0 and 1")
     if scenarios:
         uniform = (uniform * scenarios + seeded(0, "spread").random(len(uniform))) / (scenarios + 1)
     uniform = np.where((pnl == 0) & (var == 0), np.nan, uniform)
-    return BacktestSample(confidence, pnl[None], var[None], es[None], uniform[None], scenarios or 0)
+    return BacktestSample(
+        confidence, pnl[None], var[None], es[None], uniform[None], scenarios or 0, min(rank_offset, 0)
+    )

@@ -1,8 +1,9 @@
 """Tests of expected shortfall from the size of the losses beyond VaR.
 
 `pnl`, `var` and `es` are (days,), with VaR and ES positive for a loss. A day with NaN, or with an ES that is not
-positive, is left out. Give `scenarios` if the forecasts were read from so many scenarios. The p-values are simulated
-as `tails` describes, and one-sided: only an ES that is too low fails.
+positive, is left out. Give `scenarios` if the forecasts were read from so many scenarios, and a negative
+`rank_offset` if their VaR is a worse scenario than the usual one. The p-values are simulated as `tails` describes, and
+one-sided: only an ES that is too low fails.
 """
 
 from collections.abc import Callable
@@ -32,9 +33,10 @@ def acerbi_szekely_z1(
     confidence: float,
     scenarios: int | None = None,
     significance: float = SIGNIFICANCE,
+    rank_offset: int = 0,
 ) -> Result:
     """1 − the mean of loss / ES over the exceptions. It tests their size given their number, and needs one."""
-    return Z1.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
+    return Z1.result(one_sample(confidence, pnl, var, es, scenarios=scenarios, rank_offset=rank_offset), significance)
 
 
 def acerbi_szekely_z2(
@@ -44,9 +46,10 @@ def acerbi_szekely_z2(
     confidence: float,
     scenarios: int | None = None,
     significance: float = SIGNIFICANCE,
+    rank_offset: int = 0,
 ) -> Result:
     """1 − Σ (loss / ES) / nα, summed over the exceptions. It tests their number and size together."""
-    return Z2.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
+    return Z2.result(one_sample(confidence, pnl, var, es, scenarios=scenarios, rank_offset=rank_offset), significance)
 
 
 def mcneil_frey(
@@ -56,12 +59,15 @@ def mcneil_frey(
     confidence: float,
     scenarios: int | None = None,
     significance: float = SIGNIFICANCE,
+    rank_offset: int = 0,
 ) -> Result:
     """The t ratio of the residuals (ES − loss) / ES on the exception days. It needs 3 of them.
 
     If the residuals are all equal there is no ratio, and their sign alone gives the p-value.
     """
-    return MCNEIL_FREY.result(one_sample(confidence, pnl, var, es, scenarios=scenarios), significance)
+    return MCNEIL_FREY.result(
+        one_sample(confidence, pnl, var, es, scenarios=scenarios, rank_offset=rank_offset), significance
+    )
 
 
 def _mean(mean: FloatArray, variance: FloatArray, count: int) -> FloatArray:
@@ -83,25 +89,27 @@ def _given_the_count(statistic: Statistic, sample: BacktestSample) -> Outcome:
     for key, alike in groups(sample.exceptions * len(DEGREES) + tail_shapes(sample)):
         count, shape = divmod(key, len(DEGREES))
         statistics[alike] = statistic(mean[alike], variance[alike], count)
-        null = _count_null(statistic, count, shape, sample.confidence, sample.scarce_scenarios)
+        null = _count_null(statistic, count, shape, sample.confidence, *sample.sampling)
         p_values[alike] = null.p_values(-statistics[alike])
     return statistics, p_values
 
 
 @lru_cache(maxsize=256)
-def _count_null(statistic: Statistic, count: int, shape: int, confidence: float, scenarios: int) -> Null:
+def _count_null(
+    statistic: Statistic, count: int, shape: int, confidence: float, scenarios: int, rank_offset: int
+) -> Null:
     sums = np.zeros((2, PATHS))
     for start in range(0, count, _RUN):
-        sums += _running_sums(start, shape, confidence, scenarios)[:, min(count - start, _RUN) - 1]
+        sums += _running_sums(start, shape, confidence, scenarios, rank_offset)[:, min(count - start, _RUN) - 1]
     mean, square = sums / count
     return Null.simulated(-statistic(mean, np.maximum(square - mean**2, 0), count))
 
 
 @lru_cache(maxsize=32)
-def _running_sums(start: int, shape: int, confidence: float, scenarios: int) -> FloatArray:
+def _running_sums(start: int, shape: int, confidence: float, scenarios: int, rank_offset: int) -> FloatArray:
     """Of a correct model's next residuals and of their squares: (2, residuals, paths)."""
     draws = draws_for("residuals", start, shape, confidence, scenarios)
-    residuals = 1 - correct_tail(shape, confidence, scenarios).draw(draws, (_RUN, PATHS))
+    residuals = 1 - correct_tail(shape, confidence, scenarios, rank_offset).draw(draws, (_RUN, PATHS))
     return np.stack([residuals, residuals**2]).cumsum(axis=1)
 
 
@@ -109,15 +117,16 @@ def _z2(sample: BacktestSample) -> Outcome:
     statistics = 1 + np.vecdot(sample.pnl / sample.es, sample.hits) / (sample.days * sample.alpha)
     p_values = np.empty(len(statistics))
     for shape, rows in groups(tail_shapes(sample)):
-        p_values[rows] = _z2_null(sample.days, shape, sample.confidence, sample.scarce_scenarios).p_values(
-            -statistics[rows]
-        )
+        p_values[rows] = _z2_null(sample.days, shape, sample.confidence, *sample.sampling).p_values(-statistics[rows])
     return statistics, p_values
 
 
 @lru_cache(maxsize=256)
-def _z2_null(days: int, shape: int, confidence: float, scenarios: int) -> Null:
-    tail, draws = correct_tail(shape, confidence, scenarios), draws_for("z2", days, shape, confidence, scenarios)
+def _z2_null(days: int, shape: int, confidence: float, scenarios: int, rank_offset: int) -> Null:
+    tail, draws = (
+        correct_tail(shape, confidence, scenarios, rank_offset),
+        draws_for("z2", days, shape, confidence, scenarios),
+    )
     sums = []
     for paths in batches(int(days * tail.rate) + 1, 5 * PATHS + 4):
         rows = np.repeat(np.arange(paths), draws.binomial(days, tail.rate, paths))

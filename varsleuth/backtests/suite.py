@@ -24,14 +24,17 @@ def backtest(
     var_pnl: ArrayLike | None = None,
     scenarios: int | None = None,
     significance: float = SIGNIFICANCE,
+    rank_offset: int = 0,
 ) -> dict[str, Result]:
     """Every test that the given series allow, by name, ending with `overall`.
 
     Each series is (days,), oldest first, and a day's VaR and ES are the ones for that day's P&L. The days before the
     first VaR are ignored. After it, `traffic_light` and `frtb_desk` count a day with NaN as an exception, and the other
     tests leave it out. `frtb_desk`, `pla` and the capital multipliers take the last 250 days; all else takes all days.
+    `frtb_desk` sees one level of its two, so it can fail but not pass. For a historical simulation, give `scenarios`,
+    and its `rank_offset` if that is negative: the ES tests allow for both.
     """
-    sample = one_sample(confidence, pnl, var, es, p_values, scenarios)
+    sample = one_sample(confidence, pnl, var, es, p_values, scenarios, rank_offset)
     if sample.days == 0:
         optional = {"es": es, "p_values": p_values, "var_pnl": var_pnl}
         blank: dict[str, Any] = {name: [np.nan] for name, values in optional.items() if values is not None}

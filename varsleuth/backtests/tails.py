@@ -38,25 +38,32 @@ class Tail:
 def tail_shapes(sample: BacktestSample) -> IntArray:
     """For each series, the place in `DEGREES` of the t whose VaR / ES is nearest to the forecasts' mean ratio."""
     var, es = _var_es(DEGREES, sample.alpha)
+    if sample.rank_offset:
+        var, _ = _var_es(DEGREES, (_var_rank(sample.confidence, *sample.sampling) - 0.5) / sample.scenarios)
     nearest = np.abs((sample.var / sample.es).mean(axis=1)[:, None] - var / es).argmin(axis=1)
     return np.maximum(nearest, (DEGREES > _THINNEST_ESTIMATED).sum()) if sample.scarce_scenarios else nearest
 
 
 @lru_cache(maxsize=256)
-def correct_tail(shape: int, confidence: float, scenarios: int) -> Tail:
+def correct_tail(shape: int, confidence: float, scenarios: int, rank_offset: int = 0) -> Tail:
     degrees, alpha = DEGREES[shape], alpha_of(confidence)
     if not scenarios:
         losses = _losses(degrees, alpha * (np.arange(_POOL) + 0.5) / _POOL)
         return Tail(alpha, losses / losses.mean())
     # On an exception day the P&L is one of the `rank` worst of n + 1 like draws, and the others are the scenarios.
     alphas, draws = [tail_probability(confidence)], draws_for("tail", confidence, scenarios)
-    rank = var_positions(scenarios, alphas)[0] + 1
-    spacings = draws.exponential(size=(_POOL, rank + 1)).cumsum(axis=1)
-    worst = _losses(degrees, spacings / (spacings[:, -1:] + draws.gamma(scenarios + 1 - rank, size=(_POOL, 1))))
-    is_pnl = np.arange(rank + 1) == np.arange(_POOL)[:, None] % rank
-    weights = tail_weights(scenarios, alphas)[:, 0]
-    es = worst[~is_pnl].reshape(_POOL, rank)[:, : len(weights)] @ weights
+    rank, kept = _var_rank(confidence, scenarios, rank_offset), _var_rank(confidence, scenarios, 0)
+    spacings = draws.exponential(size=(_POOL, kept + 1)).cumsum(axis=1)
+    worst = _losses(degrees, spacings / (spacings[:, -1:] + draws.gamma(scenarios + 1 - kept, size=(_POOL, 1))))
+    is_pnl = np.arange(kept + 1) == np.arange(_POOL)[:, None] % rank
+    weights, others = tail_weights(scenarios, alphas)[:, 0], worst[~is_pnl].reshape(_POOL, kept)
+    es = np.maximum(others[:, : len(weights)] @ weights, others[:, rank - 1])
     return Tail(rank / (scenarios + 1), (worst[is_pnl] / es)[es > 0])
+
+
+def _var_rank(confidence: float, scenarios: int, rank_offset: int) -> int:
+    """1 if VaR is the worst scenario. A window whose vectors differ in length may ask for less, and gets that."""
+    return max(var_positions(scenarios, [tail_probability(confidence)])[0] + 1 + rank_offset, 1)
 
 
 def _var_es(degrees: FloatArray, alpha: float) -> tuple[FloatArray, FloatArray]:

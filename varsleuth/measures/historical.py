@@ -59,7 +59,8 @@ class EqualScenarios(Forecast):
         return -self.ascending[..., var_positions(self.ascending.shape[-1], alphas, self.rank_offset)]
 
     def _tail_loss(self, alphas: Sequence[Fraction]) -> FloatArray:
-        return _shortfall(self.ascending, tail_weights(self.ascending.shape[-1], alphas))
+        es = _shortfall(self.ascending, tail_weights(self.ascending.shape[-1], alphas))
+        return np.maximum(es, self._quantile_loss(alphas)) if self.rank_offset < 0 else es
 
     def p_value(self, pnl: ArrayLike) -> FloatArray:
         return self._count(np.less_equal, pnl) / self.ascending.shape[-1]
@@ -78,7 +79,8 @@ def historical_forecast(vectors: ArrayLike, rank_offset: int = 0) -> Forecast:
     """The empirical distribution of each of `vectors` (..., scenarios). NaN is refused.
 
     VaR is the loss of rank ⌊nα⌋ + 1 + `rank_offset` from the worst. ES is the mean of the worst nα losses, the boundary
-    one weighted by its fraction; `rank_offset` does not move it. In a p-value, a tie counts as below.
+    one weighted by its fraction; `rank_offset` does not move it, except that ES is never below VaR. In a p-value, a tie
+    counts as below.
     """
     return EqualScenarios(np.sort(as_vectors(vectors), axis=-1), rank_offset)
 
@@ -94,7 +96,8 @@ def historical_var_es(
     scenarios, alphas = vectors.shape[-1], tail_probabilities(confidence)
     positions, weights = var_positions(scenarios, alphas, rank_offset), tail_weights(scenarios, alphas)
     worst = worst_scenarios(vectors, max(max(positions) + 1, len(weights)))
-    var, es = 0.0 - worst[..., positions], _shortfall(worst, weights)
+    var = 0.0 - worst[..., positions]
+    es = np.maximum(_shortfall(worst, weights), var)  # a negative rank_offset can put VaR above the tail's mean
     return (var, es) if np.ndim(confidence) else (var[..., 0][()], es[..., 0][()])
 
 
