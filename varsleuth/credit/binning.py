@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from varsleuth.core.arrays import FloatArray, IntArray
-from varsleuth.credit.cuts import kmeans_cuts, quantile_cuts
+from varsleuth.credit.cuts import kmeans_cuts, quantile_cuts, readable_cuts
 from varsleuth.credit.predictors import (
     as_frame,
     common_levels,
@@ -140,7 +140,8 @@ class WeightOfEvidence(TransformerMixin, BaseEstimator):
         values = numbers_of(column)
         ordinary = values[~np.isnan(values) & ~np.isin(values, special)]
         least_rows = max(1, round(self.least_share * len(values)))
-        return {"cuts": CUTTERS[self.method](ordinary, self.bins, least_rows), "special": special}
+        cuts = CUTTERS[self.method](ordinary, self.bins, least_rows)
+        return {"cuts": readable_cuts(cuts, ordinary), "special": special}
 
     def _monotone(self, bins: Bins, column: pd.Series, target: FloatArray, weight: FloatArray) -> Bins:
         """Merge neighbours that break the order, once for each direction, and keep the one that explains more."""

@@ -1,5 +1,7 @@
 """Where to cut a predictor into bins. The target plays no part. A value equal to a cut goes in the bin above it."""
 
+from decimal import ROUND_FLOOR, Context, Decimal
+
 import numpy as np
 
 from varsleuth.core.arrays import FloatArray, IntArray
@@ -41,6 +43,17 @@ def kmeans_cuts(values: FloatArray, bins: int, least_rows: int) -> FloatArray:
         edge = before[edge]
         starts.append(edges[edge])
     return ordered[sorted(starts)]
+
+
+def readable_cuts(cuts: FloatArray, values: FloatArray) -> FloatArray:
+    """The cuts with as few digits as part the values in the same places, so that a bin's label is short and exact."""
+    shortened = []
+    for cut in cuts:
+        below = values[values < cut].max()
+        written = Decimal(repr(float(cut)))
+        rounded_down = (float(Context(digits, ROUND_FLOOR).plus(written)) for digits in range(2, 18))
+        shortened.append(next((short for short in rounded_down if short > below), cut))
+    return np.array(shortened, dtype=float)
 
 
 def _quantile_starts(ordered: FloatArray, bins: int) -> IntArray:

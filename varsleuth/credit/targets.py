@@ -88,6 +88,12 @@ def lowest_value(target: str) -> float:
     return -1.0 if target == "signed_ead_factor" else 0.0
 
 
+def in_percent(target: FloatArray) -> bool:
+    """Whether most values that are not 0 are too large for fractions, so that clipping would make ones of them."""
+    sizes = np.abs(target[np.isfinite(target) & (target != 0)])
+    return bool(len(sizes)) and float(np.median(sizes)) > 1.5
+
+
 def drawing_predictors(limit: pd.Series, drawn: pd.Series) -> dict[str, pd.Series]:
     """The predictors that follow from a limit and a balance."""
     return {"utilisation": drawn / limit.where(limit > 0), "undrawn": limit - drawn}
