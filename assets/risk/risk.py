@@ -6,6 +6,7 @@ import pandas as pd
 from assets.pnl.pnl import pnl
 from assets.pnl.scenario_vectors import scenario_vectors
 from assets.risk.methods import Answer, Request, Tested, all_answers
+from assets.risk.official import record_official_issues, with_official_figures
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.core.vectors import Vectors
@@ -23,7 +24,8 @@ from varsleuth.warehouse.tables.measures import KERNEL_MODELS, METHOD_P_VALUES, 
 def risk(run: Run) -> DailyMetrics:
     """Tomorrow's VaR and ES at each confidence, by historical simulation and by each method in the settings.
 
-    Also where today's clean P&L fell in each of yesterday's forecasts.
+    Also where today's clean P&L fell in each of yesterday's forecasts. Where another engine's official VaR is given,
+    it stands as the historical one.
     """
     figures = []
     for days in run.blocks():
@@ -37,10 +39,17 @@ def risk(run: Run) -> DailyMetrics:
             if len(answer.keys)
         ]
         _record_refusals(run, days, given)
+        rows = _no_figures(days)
         if made := [(answer.keys.assign(method=name), answer.values) for name, answer in given if answer.values]:
             keys = pd.concat([keys for keys, _ in made], ignore_index=True)
-            figures.append(_store(run, days, keys, ForecastValues.joined([values for _, values in made])))
-    return pd.concat(figures) if figures else None
+            rows = _store_p_values(run, days, keys, ForecastValues.joined([values for _, values in made]))
+        if len(run.inputs.official_var):
+            rows = with_official_figures(run, days, rows)
+        run.warehouse.append(RISK, rows)
+        figures.append(_highest_among_roots(rows, run.settings.risk.confidence[-1]))
+    if len(run.inputs.official_var):
+        record_official_issues(run)
+    return pd.concat(figures)
 
 
 def _tested(run: Run, vectors: Vectors, clean: pd.DataFrame) -> Tested:
@@ -74,8 +83,12 @@ def _record_refusals(run: Run, days: pd.DatetimeIndex, given: list[tuple[str, An
     run.record_issues(first.rename(columns={"as_of": "date", "portfolio": "subject"}).assign(kind="no_forecast"))
 
 
-def _store(run: Run, days: pd.DatetimeIndex, keys: pd.DataFrame, values: ForecastValues) -> pd.DataFrame:
-    """Append the block's rows, and give each day's highest historical VaR and ES among the roots."""
+def _no_figures(days: pd.DatetimeIndex) -> pd.DataFrame:
+    return pd.DataFrame({"as_of": days[:0]}).assign(portfolio="", method="", confidence=0.0, var=0.0, es=0.0)
+
+
+def _store_p_values(run: Run, days: pd.DatetimeIndex, keys: pd.DataFrame, values: ForecastValues) -> pd.DataFrame:
+    """Append the block's p-values, and give its rows of `risk`."""
     # In date order, DuckDB reads a window of days without scanning the whole table.
     order = np.argsort(keys["as_of"].to_numpy(), kind="stable")
     keys, values = keys.take(order), values.take(order)
@@ -88,8 +101,11 @@ def _store(run: Run, days: pd.DatetimeIndex, keys: pd.DataFrame, values: Forecas
     keys, values, confidence = keys[new], values.take(new), run.settings.risk.confidence
     rows = keys.take(np.repeat(np.arange(len(keys)), len(confidence)))
     levels = np.tile(confidence, len(keys))
-    run.warehouse.append(RISK, rows.assign(confidence=levels, var=values.var.ravel(), es=values.es.ravel()))
+    return rows.assign(confidence=levels, var=values.var.ravel(), es=values.es.ravel())
 
-    top = ((keys["method"] == HISTORICAL) & ~keys["portfolio"].str.contains("/", regex=False)).to_numpy()
-    figures = pd.DataFrame({"var": values.var[top, -1], "es": values.es[top, -1]}, keys["as_of"][top])
-    return figures.groupby(level=0).max()
+
+def _highest_among_roots(rows: pd.DataFrame, confidence: float) -> pd.DataFrame:
+    """Each day's highest historical VaR and ES."""
+    historical = rows[(rows["confidence"] == confidence) & (rows["method"] == HISTORICAL)]
+    roots = historical[~historical["portfolio"].str.contains("/", regex=False)]
+    return roots.groupby("as_of")[["var", "es"]].max()

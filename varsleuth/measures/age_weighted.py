@@ -82,7 +82,7 @@ def age_weighted_forecast(vectors: ArrayLike, decay: float = 0.98) -> Forecast:
 
 def weighted_forecast(vectors: FloatArray, weights: FloatArray, rank_offset: int = 0) -> WeightedScenarios:
     """As `age_weighted_forecast`, with any `weights` that add up to 1: (scenarios,), or the shape of `vectors`."""
-    order = np.argsort(vectors, axis=-1)
+    order = np.argsort(vectors, axis=-1, kind="stable" if weights.ndim > 1 else None)
     cumulative = np.cumsum(np.take_along_axis(np.broadcast_to(weights, vectors.shape), order, axis=-1), axis=-1)
     cumulative /= cumulative[..., -1:].copy()
     effective = 1 / np.square(weights).sum(axis=-1)

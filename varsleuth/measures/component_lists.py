@@ -50,17 +50,23 @@ def instrument_parts(model: DayModel, rows: IntArray, worst: IntArray) -> Parts:
     return Parts(rows[model.leaf], pa.array(model.instruments, pa.string()), model.by_position_at(model.history, worst))
 
 
-def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: FloatArray, limit: int) -> pd.DataFrame:
+def largest_components(
+    parts: Sequence[Parts], totals: FloatArray, weights: FloatArray, limit: int, official: FloatArray | None = None
+) -> pd.DataFrame:
     """Rows of `whole`, `component`, `var` and `es` at one level, which add up to each whole's VaR and ES.
 
     `totals` (wholes, k) is the P&L of the worst scenarios, and `weights` (k, 2) what they weigh in VaR and ES. Each
     whole has its `limit` largest parts by absolute ES (equal ones by name), then the sum of the others, then what its
-    parts leave unexplained.
+    parts leave unexplained. Weighted scenarios have `weights` (wholes, k, 2). `official` (wholes, 2) holds the VaR and
+    ES to add up to where those are not the vector's own, and NaN elsewhere.
     """
     whole = np.concatenate([part.whole for part in parts])
     texts = pa.chunked_array([*(part.names for part in parts), pa.array([OTHERS, RESIDUAL])])
     names = pd.Categorical(texts.to_pandas())
-    figures = 0.0 - np.concatenate([part.pnl for part in parts]) @ weights
+    figures = _losses(np.concatenate([part.pnl for part in parts]), weights, whole)
+    wholes = _losses(totals, weights, np.arange(len(totals)))
+    if official is not None:
+        wholes = np.where(np.isnan(official), wholes, official)
     order = _by_size(whole, np.abs(figures[:, 1]), names.codes)
     whole, codes, figures = whole[order], names.codes[order], figures[order]
     counts = np.bincount(whole, minlength=len(totals))
@@ -69,7 +75,7 @@ def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: Floa
     def sums(values: FloatArray) -> FloatArray:
         return np.column_stack([np.bincount(whole, column, len(totals)) for column in values.T])
 
-    others, residual = sums(figures * ~listed[:, None]), -totals @ weights - sums(figures)
+    others, residual = sums(figures * ~listed[:, None]), wholes - sums(figures)
     long = np.flatnonzero(counts > limit)
     apart = np.flatnonzero(
         (counts > 0) & (np.abs(residual).sum(axis=1) > _ROUNDING * sums(np.abs(figures)).sum(axis=1))
@@ -81,6 +87,11 @@ def largest_components(parts: Sequence[Parts], totals: FloatArray, weights: Floa
         "component": pd.Categorical.from_codes(codes, names.categories),
     }
     return pd.DataFrame({**rows, "var": var, "es": es}).sort_values("whole", kind="stable")
+
+
+def _losses(pnl: FloatArray, weights: FloatArray, whole: IntArray) -> FloatArray:
+    """(rows, 2): each row's part in the VaR and ES of its `whole`."""
+    return 0.0 - (pnl @ weights if weights.ndim == 2 else np.einsum("rk,rkf->rf", pnl, weights[whole]))
 
 
 def _by_size(whole: IntArray, size: FloatArray, name: IntArray) -> IntArray:

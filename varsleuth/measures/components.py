@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varsleuth.core.arrays import FloatArray, IntArray
+from varsleuth.measures.age_weighted import weighted_forecast
 from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabilities
 from varsleuth.measures.historical import tail_weights, var_positions
 
@@ -25,6 +26,18 @@ def deciding_scenarios(totals: FloatArray, alphas: Sequence[Fraction], rank_offs
     tied = (np.diff(np.take_along_axis(totals, worst, axis=-1)) == 0).any(axis=-1)
     worst[tied] = np.argsort(totals[tied], axis=-1, kind="stable")[..., : len(weights) + 1]
     return worst[..., : len(weights)], weights
+
+
+def deciding_weighted_scenarios(
+    totals: FloatArray, probabilities: FloatArray, alphas: Sequence[Fraction], rank_offset: int
+) -> tuple[IntArray, FloatArray]:
+    """As `deciding_scenarios`, for `totals` (rows, scenarios) of unequal probability: weights (rows, k, 2, levels)."""
+    forecast = weighted_forecast(totals, probabilities, rank_offset)
+    positions, alpha = forecast.var_positions(alphas), np.array(alphas, dtype=float)
+    count = max(positions.max(), np.count_nonzero(forecast.cumulative < alpha.max(), axis=1).max()) + 1
+    var = np.arange(count)[:, None] == positions[:, None]
+    es = np.diff(np.minimum(forecast.cumulative[:, :count, None], alpha), axis=1, prepend=0) / alpha
+    return np.argsort(totals, axis=1, kind="stable")[:, :count], np.stack([var, es], axis=2)
 
 
 def component_var_es(parts: ArrayLike, confidence: Confidence, rank_offset: int = 0) -> tuple[FloatArray, FloatArray]:
