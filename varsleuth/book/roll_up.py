@@ -62,6 +62,14 @@ def _added(parts: list[FloatArray]) -> FloatArray:
     return total
 
 
+def _actual_of_children(values: FloatArray, present: BoolArray) -> FloatArray:
+    """(days,): the sum of (children, days, `MEASURES`). If some have an actual P&L, the others' clean P&L stands in."""
+    clean, actual = values[..., 0], values[..., 2]
+    given = present & ~np.isnan(actual)
+    total = _added(list(np.where(given, actual, np.where(present, clean, 0))))
+    return np.where(given.any(axis=0), total, np.nan)
+
+
 def roll_up_pnl(
     grid: PortfolioGrid, own: pd.DataFrame, expected: BoolArray, own_vector: BoolArray
 ) -> tuple[pd.DataFrame, list[Issue]]:
@@ -81,6 +89,7 @@ def roll_up_pnl(
         here, any_child = row[node], present[children].any(axis=0)
         total = _added([np.where(present[child, :, None], values[child], 0) for child in children])
         total[~any_child] = np.nan
+        total[:, 2] = _actual_of_children(values[children], present[children])
         total[own_vector[here], 1] = np.nan
         residual[here] = values[here, :, 0] - total[:, 0]
         # Once a parent has a clean P&L of its own, its children's actual P&L does not go with it.

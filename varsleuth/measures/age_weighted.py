@@ -53,8 +53,9 @@ class WeightedScenarios(Forecast):
         total, boundary, weight = (
             np.take_along_axis(values, positions, axis=-1) for values in (sums, self.ascending, self.cumulative)
         )
-        # Rounding must not put ES below VaR where they are equal.
-        return np.maximum((boundary * (weight - alpha) - total) / alpha, -boundary)
+        # Neither rounding nor a negative rank offset may put ES below VaR.
+        least = np.maximum(-boundary, self._quantile_loss(alphas)) if self.rank_offset < 0 else -boundary
+        return np.maximum((boundary * (weight - alpha) - total) / alpha, least)
 
     def p_value(self, pnl: ArrayLike) -> FloatArray:
         return self._weight(np.less_equal, pnl)

@@ -65,6 +65,8 @@ def largest_components(
     names = pd.Categorical(texts.to_pandas())
     figures = _losses(np.concatenate([part.pnl for part in parts]), weights, whole)
     wholes = _losses(totals, weights, np.arange(len(totals)))
+    raised = wholes[:, 0] > wholes[:, 1]  # a negative rank_offset can put VaR above ES, which then follows it
+    wholes[raised, 1], figures[raised[whole], 1] = wholes[raised, 0], figures[raised[whole], 0]
     if official is not None:
         wholes = np.where(np.isnan(official), wholes, official)
     order = _by_size(whole, np.abs(figures[:, 1]), names.codes)

@@ -51,4 +51,5 @@ def component_var_es(parts: ArrayLike, confidence: Confidence, rank_offset: int 
     worst, weights = deciding_scenarios(parts.sum(axis=-2), tail_probabilities(confidence), rank_offset)
     pnl = np.take_along_axis(parts, worst[..., None, :], axis=-1)
     var, es = 0.0 - pnl @ weights[:, 0], 0.0 - pnl @ weights[:, 1]
+    es = np.where(var.sum(axis=-2, keepdims=True) > es.sum(axis=-2, keepdims=True), var, es)
     return (var, es) if np.ndim(confidence) else (var[..., 0], es[..., 0])
