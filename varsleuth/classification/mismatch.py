@@ -15,7 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from varsleuth.classification import mismatch_wording as wording
 from varsleuth.classification.mismatch_evidence import LATER_CLOSES, Evidence, gather_evidence
-from varsleuth.classification.mismatch_readings import READINGS, Comparison, compare_readings
+from varsleuth.classification.mismatch_readings import (
+    FEWEST_DAYS,
+    LEAST_CORRELATION,
+    READINGS,
+    Comparison,
+    compare_readings,
+)
 from varsleuth.classification.mismatch_wording import MISMATCHED as MISMATCHED
 from varsleuth.classification.mismatch_wording import SOUND as SOUND
 from varsleuth.classification.mismatch_wording import UNPROVEN as UNPROVEN
@@ -26,13 +32,15 @@ from varsleuth.core.vectors import Vectors
 
 COLUMNS = ["as_of", "portfolio", "status", "since", "reading", "detail", "days", "correlation", "size_ratio"]
 _SIZE_DAYS = 10
-_OTHER_UNITS = 30
+_OTHER_UNITS = 40
 """P&L and vectors that move together, but differ in size by this factor, are in different units."""
 _OTHER_UNITS_ALONE = 200
 """The factor that is enough where nothing shows whether they move together."""
 _OFFICIAL_GAP = 2.5
-_ROOT_TEN_SLOPES = (0.26, 0.38)
+_ROOT_TEN_SLOPES = (0.25, 0.39)
 """Around 1 / √10."""
+
+_FOUND_BY_FIT = {reading.shift or "sign" for reading in READINGS}
 
 FilesOf = Callable[[str, pd.Timestamp], ExportFiles]
 
@@ -171,11 +179,15 @@ class _Tests:
 
     @cached_property
     def _other_units(self) -> BoolArray:
-        apart, leaves = _factor(self.size_ratio), self._leaves[self.first :]
-        far = apart >= _OTHER_UNITS
-        most = ((far & leaves).sum(axis=1) > np.maximum(leaves.sum(axis=1) / 2, 1))[:, None]
-        blind = (self.comparison.days == 0) & (apart >= _OTHER_UNITS_ALONE) & self._never_holds_a_day
-        return far & (self.comparison.related | most | blind)
+        apart = _factor(self.size_ratio)
+        very_far = apart >= _OTHER_UNITS_ALONE
+        blind = (self.comparison.days == 0) & self._never_holds_a_day & very_far
+        return (apart >= _OTHER_UNITS) & (self.comparison.related | self._in_most_leaves(very_far) | blind)
+
+    def _in_most_leaves(self, found: BoolArray) -> BoolArray:
+        """(closes, 1): whether something holds of more than half of the leaves, and of two at least."""
+        leaves = self._leaves[self.first :]
+        return ((found & leaves).sum(axis=1) > np.maximum(leaves.sum(axis=1) / 2, 1))[:, None]
 
     @cached_property
     def _never_holds_a_day(self) -> BoolArray:
@@ -187,18 +199,20 @@ class _Tests:
     def _root_ten(self) -> BoolArray:
         found = self.comparison
         low, high = _ROOT_TEN_SLOPES
-        return (found.days >= 20) & (found.correlation >= 0.8) & (low <= found.slope) & (found.slope <= high)
+        tested = (found.days >= 20) & (found.correlation >= LEAST_CORRELATION)
+        near = tested & (low <= found.slope) & (found.slope <= high)
+        return (near & (found.correlation >= 0.8)) | (self._in_most_leaves(near) & tested & self._too_large)
 
     @cached_property
-    def _overlapping(self) -> BoolArray:
-        follows_one_day = (self.comparison.days >= 20) & (self.comparison.correlation >= 0.8)
-        return (self.evidence.horizon[self.first :] > 1) & ~follows_one_day
+    def _follows_one_day(self) -> BoolArray:
+        """A vector that does is no sum of several days, however smooth it is."""
+        return (self.comparison.days >= 20) & (self.comparison.correlation >= 0.8)
 
     @cached_property
     def _faults(self) -> dict[str, BoolArray]:
         """Each fault and where it is found, the one to fix first at the top."""
         return {
-            "overlapping": self._overlapping,
+            "overlapping": (self.evidence.horizon[self.first :] > 1) & ~self._follows_one_day,
             "units": self._other_units,
             "reading": self.comparison.better > 0,
             "root_ten": self._root_ten,
@@ -211,12 +225,15 @@ class _Tests:
 
     @cached_property
     def _too_large(self) -> BoolArray:
-        return (self.comparison.correlation >= 0.7) & (self.comparison.slope < 0.42)
+        found = self.comparison
+        clearly = (found.correlation >= 0.7) & (found.slope < 0.45)
+        return clearly | (self._in_most_leaves(clearly) & (found.slope < 0.6))
 
     @cached_property
     def _doubted(self) -> BoolArray:
         sizes = (_factor(self.size_ratio) >= _OTHER_UNITS) | self._too_large
-        return self.comparison.doubted | sizes
+        overlapped = self._recent_median(self.evidence.horizon, fewest=1) > 1
+        return self.comparison.doubted | sizes | (overlapped & ~self._follows_one_day)
 
     def verdict(self, cell: Cell, previous: _Finding | None) -> tuple[str, str | None]:
         """The status and the reading. A finding stands until there is evidence against it."""
@@ -229,8 +246,8 @@ class _Tests:
             return UNPROVEN, None
         if previous.status == SOUND and not doubted:
             return SOUND, None
-        seen_at_once = previous.reading in ("child", "official_var", "horizon")
-        if previous.status == MISMATCHED and previous.reading != "child" and (doubted or not seen_at_once):
+        no_news = self.comparison.days[cell] < FEWEST_DAYS and previous.reading in _FOUND_BY_FIT
+        if previous.status == MISMATCHED and previous.reading != "child" and (doubted or no_news):
             return MISMATCHED, previous.reading
         return UNPROVEN, None
 

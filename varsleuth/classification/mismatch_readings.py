@@ -33,6 +33,7 @@ _SHIFTS = (
 )
 READINGS = (*_SHIFTS, *(reading._replace(sign=-1) for reading in _SHIFTS))
 """The first is the reading in force."""
+_RUN_DATE = READINGS.index(Reading("as_of", by_close=True, pnl_offset=0))
 
 SPELLS = (10, 20, WINDOW)
 """The shortest of these numbers of days that is decisive decides, so a change of convention is soon noticed."""
@@ -126,7 +127,7 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
 
         better[wins], spell_days[wins], spell_correlation[wins] = best[wins], days[wins], correlations[0][wins]
         better_correlation[wins] = np.take_along_axis(correlations, best[None], axis=0)[0][wins]
-        doubted |= ~decided & (np.where(plausible, lead, 0).max(axis=0) >= DOUBT_EVIDENCE)
+        doubted |= ~decided & (np.where(plausible | (spell == WINDOW), lead, 0).max(axis=0) >= DOUBT_EVIDENCE)
         sound |= holds & ~doubted
         decided |= wins | holds
     correlation = np.where(days >= FEWEST_DAYS, correlations[0], np.nan)
@@ -159,14 +160,20 @@ def _strength(correlations: FloatArray, days: IntArray) -> FloatArray:
 
 
 def _borrowed(own: FloatArray, peers: BoolArray) -> FloatArray:
-    """The other leaves' evidence. They share one market, so however many they are, they count as two at most."""
+    """What the other leaves' evidence adds to each one's own.
+
+    They share one market, so a chance fit of another day may be common to all, and counts only once it is strong. The
+    two vectors that may fit the same day differ by each desk's own trades, and there the leaves' evidence adds up.
+    """
     given = own * peers
     others = peers.sum(axis=-1, keepdims=True) - peers
     mean = _ratio(given.sum(axis=-1, keepdims=True) - given, others)
-    return peers * np.clip(mean * np.minimum(np.sqrt(others), 2), -DOUBT_EVIDENCE, MISMATCH_EVIDENCE)
+    borrowed = np.where(mean < 0, mean, np.maximum(2 * mean - MISMATCH_EVIDENCE, 0))
+    borrowed[_RUN_DATE] = (mean * np.minimum(np.sqrt(others), 3))[_RUN_DATE]
+    return peers * np.clip(borrowed, -DOUBT_EVIDENCE, MISMATCH_EVIDENCE)
 
 
 def _best(lead: FloatArray) -> IntArray:
     """Where positions hardly move, late P&L and early scenario dates fit alike. Engines more often do the latter."""
-    preference = np.array([DOUBT_EVIDENCE * (reading.shift == "scenario_date") for reading in READINGS])
+    preference = np.array([MISMATCH_EVIDENCE * (reading.shift == "scenario_date") for reading in READINGS])
     return (lead + preference[:, None, None]).argmax(axis=0)

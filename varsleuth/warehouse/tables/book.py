@@ -81,8 +81,12 @@ PNL = Table(
         Column("clean_pnl", "DOUBLE", "The previous close's positions, fully revalued."),
         Column("var_pnl", "DOUBLE", "What the VaR model makes of the day's moves. Null if the engine does not say."),
         Column("unexplained_pnl", "DOUBLE", "clean_pnl less var_pnl."),
-        Column("actual_pnl", "DOUBLE", "P&L with fees and the day's trading: imported, or from [trades]. "
-"In a parent, a child without one counts with its clean P&L."),
+        Column(
+            "actual_pnl",
+            "DOUBLE",
+            "P&L with fees and the day's trading: imported, or from [trades]. "
+            "In a parent, a child without one counts with its clean P&L.",
+        ),
         Column("residual_pnl", "DOUBLE", "An imported parent's own clean P&L less its children's sum. Else null."),
     ),
     key=("date", "portfolio"),
