@@ -193,7 +193,7 @@ class _Tests:
     def _never_holds_a_day(self) -> BoolArray:
         """Whether the vectors have no dates, or have lagged by more than a few closes for all of the last ten."""
         current = np.pad(self.evidence.lag <= LATER_CLOSES, [(_SIZE_DAYS - 1, 0), (0, 0)])
-        return ~sliding_window_view(current, _SIZE_DAYS, axis=0).any(axis=-1)[self.first :]
+        return sliding_window_view(current, _SIZE_DAYS, axis=0).sum(axis=-1)[self.first :] == 0
 
     @cached_property
     def _root_ten(self) -> BoolArray:
@@ -284,9 +284,8 @@ class _Tests:
         recent = slice(max(close - _SIZE_DAYS, 0), close + 1), column
         fit, pnl = np.abs(self.evidence.by_eve[recent]), np.abs(self.evidence.pnl[recent])
         usable = (self.evidence.known[recent] <= close) & (fit > 0) & (pnl > 0)
-        if usable.sum() >= 3 and _factor(matched := np.median(pnl[usable] / fit[usable])) >= _OTHER_UNITS:
-            return float(matched)
-        return float(self.size_ratio[cell])
+        matched = float(np.median(pnl[usable] / fit[usable])) if usable.sum() >= 3 else 1.0
+        return matched if max(matched, 1 / matched) >= _OTHER_UNITS else float(self.size_ratio[cell])
 
     def why_unproven(self, cell: Cell) -> str:
         days = self.comparison.days[cell]

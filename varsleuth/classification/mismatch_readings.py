@@ -120,7 +120,7 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
         own = strength - strength[0]
         lead = np.where(possible, own + _borrowed(own, peers & (days >= FEWEST_DAYS) & possible), -np.inf)
         plausible = (own > 0) & (correlations >= LEAST_CORRELATION)
-        best = _best(np.where(plausible, lead, -np.inf))
+        best = _best(lead, plausible)
         wins = ~decided & (np.where(plausible, lead, 0).max(axis=0) >= MISMATCH_EVIDENCE)
         beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= _PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))
         holds = ~decided & beaten.all(axis=0) & (strength[0] >= DOUBT_EVIDENCE)
@@ -173,7 +173,12 @@ def _borrowed(own: FloatArray, peers: BoolArray) -> FloatArray:
     return peers * np.clip(borrowed, -DOUBT_EVIDENCE, MISMATCH_EVIDENCE)
 
 
-def _best(lead: FloatArray) -> IntArray:
+def _best(lead: FloatArray, plausible: BoolArray) -> IntArray:
     """Where positions hardly move, late P&L and early scenario dates fit alike. Engines more often do the latter."""
-    preference = np.array([MISMATCH_EVIDENCE * (reading.shift == "scenario_date") for reading in READINGS])
-    return (lead + preference[:, None, None]).argmax(axis=0)
+    best = np.where(plausible, lead, -np.inf).argmax(axis=0)
+    for sign in (1, -1):
+        late_pnl = READINGS.index(Reading("pnl_date", by_close=False, pnl_offset=1, sign=sign))
+        early_scenarios = READINGS.index(Reading("scenario_date", by_close=True, pnl_offset=1, sign=sign))
+        close_behind = lead[early_scenarios] > lead[late_pnl] - MISMATCH_EVIDENCE
+        best[(best == late_pnl) & close_behind] = early_scenarios
+    return best
