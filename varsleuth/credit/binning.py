@@ -120,6 +120,8 @@ class WeightOfEvidence(TransformerMixin, BaseEstimator):
             figures = {figure: bins[figure] for figure in ("rows", "mean", "woe", "information")}
             labels = _labels(bins)
             tables.append(pd.DataFrame({"predictor": name, "number": range(len(labels)), "bin": labels, **figures}))
+        if not tables:
+            return pd.DataFrame(columns=["predictor", "number", "bin", "rows", "mean", "woe", "information"])
         table = pd.concat(tables, ignore_index=True)
         return table.assign(mean=table["mean"].where(table["rows"] > 0))
 

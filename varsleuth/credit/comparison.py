@@ -106,7 +106,7 @@ def compare_models(
     scaled = (clipped - lowest) / (1 - lowest)
     bins = WeightOfEvidence() if bins is None else bins
     described = clone(bins).fit(frame, clipped, weight)
-    names = model_names(models, is_flag(scaled))
+    names = model_names(models, is_flag(scaled)) if len(frame.columns) else ["mean"]
 
     sample = np.sort(seeded(seed, "credit sample").permutation(len(frame))[:COMPARED_ROWS])
     folds = _folds(sample, dates, borrowers, seed)
