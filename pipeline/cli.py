@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.commands.credit import credit
 from varsleuth import __version__
 from varsleuth.core.errors import BadInput, RunFailed
 
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 for name in COMMANDS:
     app.command(name)(getattr(importlib.import_module(f"pipeline.commands.{name}"), name))
+app.add_typer(credit, name="credit")
 
 
 def _print_version(asked: bool) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 from weakref import proxy
 
 import pandas as pd
@@ -16,6 +17,9 @@ from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.holdings import Holdings
 from varsleuth.inputs.trading import Trading
 from varsleuth.valuation.instruments.instrument import Instrument
+
+if TYPE_CHECKING:
+    from varsleuth.inputs.credit import CreditInputs
 
 
 @dataclass(eq=False)
@@ -47,6 +51,8 @@ class Inputs:
     """date, factor, split: those that the prices record, and those of the splits file."""
     trading: Trading | None = None
     """None in a book without trades. The positions that they build are in `position_index` and `positions`."""
+    credit: "CreditInputs | None" = None
+    """None in a book without `[credit]`."""
 
     @cached_property
     def holdings(self) -> Holdings:
@@ -147,6 +153,8 @@ class Inputs:
         held = self.first_held.drop_duplicates("instrument")[["date", "instrument"]]
         terms = [repr(self.instruments.get(name)) for name in held["instrument"]]
         yield "instruments", dated_digests(held.assign(terms=terms))
+        if self.credit:
+            yield from self.credit.digests()
         for issues in self.issues.values():
             yield "data issues", dated_digests(issues, "as_of")
 

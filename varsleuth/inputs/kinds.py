@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from varsleuth.book.settings import Settings
 from varsleuth.inputs import Reading, read_labels, read_pnl, read_positions, read_prices, read_vectors
 from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_vectors, keep_whole
+from varsleuth.inputs.readers.credit import read_defaults, read_facilities, read_issuers, read_recoveries
 from varsleuth.inputs.readers.option_quotes import read_option_quotes
 from varsleuth.inputs.readers.splits import read_splits
 from varsleuth.inputs.readers.trades import read_trades
@@ -39,6 +40,10 @@ KINDS = {
     "pnl": InputKind("vectors", "pnl", read_pnl),
     "labels": InputKind("labels", "files", read_labels),
     "option_quotes": InputKind("options", "quotes", read_option_quotes, keep_by_date),
+    "issuers": InputKind("credit", "issuers", read_issuers),
+    "defaults": InputKind("credit", "defaults", read_defaults),
+    "recoveries": InputKind("credit", "recoveries", read_recoveries),
+    "facilities": InputKind("credit", "facilities", read_facilities),
 }
 
 

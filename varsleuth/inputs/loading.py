@@ -19,6 +19,7 @@ from varsleuth.inputs.reviews import FILE as REVIEWS_FILE
 from varsleuth.inputs.reviews import load_reviews
 from varsleuth.inputs.sheets.sheet import read_sheet
 from varsleuth.inputs.shelf import Shelf, book_format
+from varsleuth.inputs.write_offs import live_prices
 
 _DAY = "datetime64[us]"
 _PLACED = {"date": _DAY, "portfolio": "str", "file": "str", "line": "int64"}
@@ -73,6 +74,13 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         summaries=read,
         issues={kind: _file_issues(book, parts["issues"]) for kind, parts in read.items() if parts},
     )
+    if book.settings.credit:
+        from varsleuth.inputs.credit import load_credit  # brings in the credit library, which other books are spared
+
+        factors = {*inputs.prices["factor"].unique(), *book.settings.prices.yahoo}
+        inputs.credit = load_credit(book.settings.credit, read, instruments, factors)
+        inputs.prices = inputs.credit.with_write_offs(inputs.prices)
+        inputs.issues["credit"] = inputs.credit.doubts(inputs.prices)
     if len(fills := read["trades"].get("rows", ())):
         add_trades(inputs, fills)
     opened = inputs.position_index["date"].min()
@@ -80,7 +88,9 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     if problems := inconsistencies(inputs):
         raise BadInput(*problems)
     if prices:
-        inputs.issues["sources"] = as_issues(prices.issues, doubt_prices(inputs.prices, signed_factors(inputs)))
+        inputs.issues["sources"] = as_issues(
+            prices.issues, doubt_prices(live_prices(inputs.prices), signed_factors(inputs))
+        )
     return inputs
 
 

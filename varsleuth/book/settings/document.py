@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from varsleuth.book.settings.attribution import AttributionSettings
 from varsleuth.book.settings.backtests import BacktestSettings
 from varsleuth.book.settings.classifier import ClassifierSettings
+from varsleuth.book.settings.credit import FILE_KEYS, CreditSettings
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.book.settings.labels import LabelSettings
 from varsleuth.book.settings.limits import LimitSettings
@@ -51,6 +52,7 @@ class Settings(Section):
     limits: dict[str, LimitSettings] = Field(default_factory=dict)
     classifier: ClassifierSettings = Field(default_factory=ClassifierSettings)
     attribution: AttributionSettings = Field(default_factory=AttributionSettings)
+    credit: CreditSettings | None = None
 
     report: ReportSettings = Field(default_factory=ReportSettings)
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
@@ -83,6 +85,7 @@ class Settings(Section):
         """The settings that can move a figure. What the files hold is tracked apart from their names."""
         apart = dict.fromkeys(["end", "trades", "labels", "options", "formats", "report", "schedule", "cluster"], True)
         names_of_files = {
+            "credit": set(FILE_KEYS),
             "prices": {"files", "yahoo", "overrides", "splits"},
             "positions": {"files", "instruments"},
             "vectors": {"files", "pnl", "portfolios", "scenarios", "var", "moves"},
