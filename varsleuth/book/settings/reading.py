@@ -1,22 +1,26 @@
 """Read `varsleuth.toml`, and word its problems by line."""
 
+import codecs
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from charset_normalizer import from_bytes
 from pydantic import ValidationError
 
 from varsleuth.book.settings.document import Settings
 from varsleuth.core.errors import BadInput, place
 from varsleuth.core.section import UnknownKey
 
+# Read in the Western code page, Cyrillic gives runs of accented letters, Polish signs such as ³, and UTF-8 gives Ã.
+_WESTERN = re.compile(r"(?!.*[À-ÿ]{3})[\x01-\x7fÀ-ÂÄ-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ€’–]*")
+_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^#])*""")
+
 
 def read_settings(path: Path) -> Settings:
     """The validated settings, or `BadInput` with every problem found."""
     try:
-        text = _decoded(path.read_bytes())
+        text = _decoded(path.name, path.read_bytes())
         return Settings.model_validate(tomllib.loads(text))
     except OSError as error:
         raise BadInput(f"{path}: cannot be read: {error.strerror}.") from None
@@ -28,11 +32,17 @@ def read_settings(path: Path) -> Settings:
         raise BadInput(*_problems(path.name, text, error)) from None
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(file: str, raw: bytes) -> str:
+    """UTF-8, UTF-16 with its mark, or Windows' Western code page if the words read well in it. No other is guessed."""
     try:
-        return raw.decode("utf-8-sig")
+        return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:
-        return str(from_bytes(raw).best() or raw.decode("cp1252", errors="replace")).removeprefix("\ufeff")
+        text = raw.decode("cp1252", errors="replace")
+    for number, line in enumerate(text.split("\n"), 1):
+        # A comment names nothing, so it may be misread.
+        if not _WESTERN.fullmatch(_BEFORE_COMMENT.findall(line)[0]):
+            raise BadInput(f"{place(file, number)}: this line is not in UTF-8. Save the file again as UTF-8.")
+    return text
 
 
 def _problems(file: str, text: str, error: ValidationError) -> Iterator[str]:

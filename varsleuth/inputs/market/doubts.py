@@ -13,8 +13,11 @@ import pandas as pd
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.inputs.market.moves import Moves, log_ratio
 
-DOUBT_KINDS = ("unit_flip", "split", "spike", "zero", "frozen", "gap", "conflicting_duplicate", "mixed_basis")
-"""The kinds of data issue that put a day's return in doubt. The last two arise when prices are read and combined."""
+DOUBT_KINDS = (
+    *("unit_flip", "split", "spike", "zero", "dividend", "frozen", "gap"),
+    *("conflicting_duplicate", "mixed_basis", "close_equals_open", "provisional"),
+)
+"""The kinds of data issue that put a day's return in doubt. The last four arise when prices are read and combined."""
 
 UNIT_RATIO = 60
 SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -23,6 +26,7 @@ SPLIT_REACH = 10
 SPIKE_SIZE = 0.08
 STANDS_OUT = 6
 """How many times the usual move a doubted one is at least."""
+DIVIDEND_SIZE = 0.05
 FROZEN_REPEATS = 4
 FROZEN_CHANCE = 1e-5
 FROZEN_REPORTED = 30
@@ -50,6 +54,7 @@ def doubt_prices(prices: pd.DataFrame, signed: Collection[str] = ()) -> pd.DataF
     # A false zero is left out, so that the prices on either side of it are compared with each other.
     moves = everything.without(np.array([doubt.row for doubt in zeros], np.intp))
     found = [*_unit_flips(moves), *_recorded_splits(moves), *_round_ratios(moves, is_signed), *_spikes(moves)]
+    found += _dividends(moves, is_signed)
     zeros += _after_zeros(everything, zeros, is_signed)
     doubts = pd.concat([_frame(everything, zeros), _frame(moves, [*found, *_frozen(moves), *_gaps(moves)])])
     first_known = doubts.sort_values("as_of", kind="stable").drop_duplicates(["date", "subject"])
@@ -177,6 +182,32 @@ def _spikes(moves: Moves) -> Iterator[_Doubt]:
         detail = f"{_move(moves, row)} on {_day(moves, row)}, and back again on {_day(moves, row + 1)}."
         yield _Doubt(row, row + 1, "spike", detail)
         yield _Doubt(row + 1, row + 1, "spike", detail)
+
+
+def _dividends(moves: Moves, is_signed: np.ndarray) -> Iterator[_Doubt]:
+    """A real dividend lowers the close and leaves the adjusted close calm. A false one makes the latter leap."""
+    previous = np.roll(moves.close, 1)
+    comparable = (moves.age > 0) & (moves.close > 0) & (previous > 0) & ~is_signed[moves.factor]
+    rows = np.flatnonzero(comparable & ((moves.after != moves.close) | (moves.before != previous)))
+    after, before = moves.after[rows], moves.before[rows]
+    plain, adjusted = np.log(moves.close[rows] / previous[rows]), log_ratio(after, before)
+    large = np.abs(adjusted - plain) >= DIVIDEND_SIZE
+    negative = (after < 0) | (before < 0)
+    for row in rows[large & negative]:
+        detail = (
+            f"The adjusted close goes from {moves.before[row]:.6g} to {moves.after[row]:.6g}. One below zero comes "
+            "from a dividend that is larger than the price, and is not used: the return is that of the closes."
+        )
+        yield _Doubt(row, row, "dividend", detail)
+    # A dividend that is counted twice leaves half of the gap in the adjusted return, and a false one all of it.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        unmatched = (adjusted / (adjusted - plain) >= 1 / 3) & (np.abs(adjusted) >= DIVIDEND_SIZE)
+    for row in _standing_out(moves, rows[large & unmatched & ~negative], times=3)[0]:
+        detail = (
+            f"The adjusted close moves by {moves.after[row] / moves.before[row] - 1:+.1%} and the close by "
+            f"{moves.close[row] / previous[row] - 1:+.1%}: a dividend that is too large, or is counted twice?"
+        )
+        yield _Doubt(row, row, "dividend", detail)
 
 
 def _frozen(moves: Moves) -> Iterator[_Doubt]:

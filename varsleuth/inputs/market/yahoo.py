@@ -10,6 +10,7 @@ import pandas as pd
 from varsleuth.core.errors import BadInput, RunFailed
 from varsleuth.inputs.market.price_sources import combine_prices
 from varsleuth.inputs.market.yahoo_client import WAITS, Unavailable, download
+from varsleuth.inputs.market.yahoo_replies import reconciled
 from varsleuth.inputs.market.yahoo_store import History, continues, joined, load, path_of, save
 from varsleuth.inputs.sheets.reading import Reading, issue_frame, quoted
 
@@ -43,7 +44,23 @@ def yahoo_prices(tickers: Sequence[str], store: Path, through: pd.Timestamp, fet
     missing = bars["close"].isna()
     issues = pd.DataFrame({"date": bars["date"], "subject": bars["factor"]})[missing]
     issues = issues.assign(kind="missing", detail="Yahoo lists the day with no price, or with a price of 0.")
-    return Reading(combine_prices([("Yahoo", bars[~missing])]).frame, issue_frame([issues]))
+    notes = [_notes(ticker, history) for ticker, history in histories.items() if history is not None]
+    return Reading(combine_prices([("Yahoo", bars[~missing])]).frame, issue_frame([issues, *notes]))
+
+
+def _notes(ticker: str, history: History) -> pd.DataFrame:
+    """The issues for the closes that are not Yahoo's final word as it gave it."""
+    notes = []
+    if "divided_by" in history.bars:
+        detail = "Yahoo's close is in another unit than its reply says, so it is divided by {:g}."
+        notes = [(day, "assumed", detail.format(by)) for day, by in history.bars["divided_by"].dropna().items()]
+    if history.unfinished:
+        detail = (
+            f"Yahoo has no final rate for this day yet, so its latest, {history.priced['close'].iloc[-1]:.6g}, "
+            "is used. The next run restates the day."
+        )
+        notes.append((history.priced.index[-1], "provisional", detail))
+    return pd.DataFrame(notes, columns=["date", "kind", "detail"]).assign(subject=ticker)
 
 
 def yahoo_currencies(tickers: Sequence[str], store: Path) -> dict[str, str]:
@@ -55,7 +72,7 @@ def yahoo_currencies(tickers: Sequence[str], store: Path) -> dict[str, str]:
 def _fetch(histories: dict[str, History | None], store: Path, through: pd.Timestamp) -> None:
     silent: list[str] = []
     for ticker, stored in histories.items():
-        if stored is not None and stored.priced.index[-1] >= through:
+        if stored is not None and stored.settled.priced.index[-1] >= through:
             continue
         try:
             history = _updated(ticker, stored, store, through, patient=len(silent) < _PATIENT_TICKERS)
@@ -92,15 +109,16 @@ def _updated(ticker: str, stored: History | None, store: Path, through: pd.Times
     cache = store / "yfinance"
     if stored is None:
         return download(ticker, None, through, cache, patient)
-    recent = download(ticker, stored.priced.index[-1] - OVERLAP, through, cache, patient)
+    recent = download(ticker, stored.priced.index[-1] - OVERLAP, through, cache, patient, stored.from_opens)
     if recent is None:
         return None
-    if continues(stored, recent):
-        return joined(stored, recent)
-    whole = download(ticker, None, through, cache, patient)
-    if whole is None or whole.priced.index[-1] < stored.priced.index[-1]:
+    recent = reconciled(stored, recent)
+    if continues(stored.settled, recent):
+        return joined(stored.settled, recent)
+    whole = download(ticker, None, through, cache, patient, recent.from_opens)
+    if whole is None or whole.priced.index[-1] < stored.settled.priced.index[-1]:
         return None
-    history = joined(stored, whole)
+    history = joined(stored.settled, reconciled(stored, whole))
     if (lost := len(stored.priced.index.difference(history.priced.index))) > LOST_DAYS:
         raise RunFailed(
             f"Yahoo has restated {ticker}, but its new history lacks {lost:,} of the stored days. {_KEPT} "

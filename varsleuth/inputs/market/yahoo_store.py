@@ -14,16 +14,34 @@ from varsleuth.core.errors import RunFailed
 # Yahoo's prices are float32 products of many dividend factors, rounded to six decimals.
 _NOISE = 2e-6
 _ROUNDING = 1e-6
+_FLAGS = ("from_opens", "provisional", "unfinished")
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     bars: pd.DataFrame
-    """`close, adjusted_close, split` on ascending dates. A day that Yahoo lists without a price has a NaN close."""
+    """`close, adjusted_close, split` on ascending dates. A day that Yahoo lists without a price has a NaN close.
+
+    `divided_by`, if there is such a column, marks the days that Yahoo gave in another unit than it said.
+    """
     currency: str
     """Empty for an index, whose level is no amount of money."""
     scale: float = 1.0
     """The stored adjusted closes over Yahoo's, which shrink with each dividend."""
+    from_opens: bool = False
+    """Each close is the next day's open, because Yahoo's own are a day late."""
+    provisional: bool = False
+    """The last close is a currency's latest rate, which the next reply replaces."""
+    unfinished: bool = False
+    """That rate was taken before the day had ended, so it may change by much."""
+
+    @property
+    def settled(self) -> "History":
+        """The history without a provisional last close."""
+        if not self.provisional or len(self.priced) < 2:
+            return self
+        bars = self.bars[self.bars.index < self.priced.index[-1]]
+        return replace(self, bars=bars, provisional=False, unfinished=False)
 
     @property
     def priced(self) -> pd.DataFrame:
@@ -43,13 +61,15 @@ def load(store: Path, ticker: str) -> History | None:
             table = file.read(use_threads=False)
         about = table.schema.metadata
         bars = pd.DataFrame({name: table[name].to_numpy() for name in table.column_names}).set_index("date")
-        return History(bars, about[b"currency"].decode(), float(about[b"scale"]))
+        flags = {flag: about.get(flag.encode()) == b"True" for flag in _FLAGS}
+        return History(bars, about[b"currency"].decode(), float(about[b"scale"]), **flags)
     except (pa.ArrowException, OSError, KeyError, TypeError) as error:
         raise RunFailed(f"The stored prices of {ticker} are damaged ({error}). Delete {path} and run again.") from None
 
 
 def save(store: Path, ticker: str, history: History) -> None:
     about = {"ticker": ticker, "currency": history.currency, "scale": repr(history.scale)}
+    about |= {flag: str(getattr(history, flag)) for flag in _FLAGS}
     table = pa.Table.from_pandas(history.bars.reset_index(names="date"), preserve_index=False)
     draft = path_of(store, ticker).with_suffix(".draft")
     pq.write_table(table.replace_schema_metadata(about), draft)

@@ -231,11 +231,12 @@ def _currency(row: _Row) -> str | None:
 def _beta(row: _Row) -> float | None:
     cell = row.text("beta", "1")
     match = _NUMBER.fullmatch(cell)
-    if cell.casefold() != "trailing" and not (match and not match[2] and abs(_number(match[1])) <= 1000):
+    beta = _number(match[1]) / (100 if match[2] else 1) if match else None
+    if cell.casefold() != "trailing" and (beta is None or abs(beta) > 1000):
         row.refuse("beta", f'"{cell}" is neither a number from -1000 to 1000 nor "trailing".')
-    elif not row.has("proxy") and not (match and _number(match[1]) == 1):
+    elif not row.has("proxy") and beta != 1:
         row.refuse("proxy", f'"{row.name}" has a beta, but no proxy. Name the proxy, or empty the beta.')
-    return _number(match[1]) if match else None
+    return beta
 
 
 def _on_listed_underlying(instrument: Any, instruments: Mapping[str, Instrument]) -> Instrument:

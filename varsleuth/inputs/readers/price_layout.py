@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from varsleuth.inputs.sheets.dates import is_date, written_date
 from varsleuth.inputs.sheets.grid import CellGrid, Row
 from varsleuth.inputs.sheets.headers import folded, is_known, names
-from varsleuth.inputs.sheets.layout import SheetColumn, check_header, match_columns
+from varsleuth.inputs.sheets.layout import SheetColumn, check_header, is_data, match_columns
 from varsleuth.inputs.sheets.numbers import is_unit
 from varsleuth.inputs.sheets.reading import Source, quoted
 
 DATE = SheetColumn("date", "date")
+_CLOSE = SheetColumn("close", "number")
 FIELDS = ("close", "adjusted_close", "split", "high", "low")
 _COLUMNS = (
     DATE,
@@ -19,6 +20,10 @@ _COLUMNS = (
 )
 _QUOTE_FIELDS = (*FIELDS, "open", "volume")
 _ALSO_FACTORS = {"value", "rate", "level", "mid", "nav", "last", "slot", "wert", "valor", "cena"}
+_DESCRIBES = re.compile(
+    r"(units?|einheit|unite|unidad|dimension|unitmultiplier|multiplier|decimals|dezimalstellen|source|quelle|fuente"
+    r"|frequency|frequenz|periodicite|lastupdated?|standvom|publicationdate|(comment|bemerkung|kommentar).*)"
+)
 _BLOOMBERG_KEY = re.compile(r".+ (Equity|Index|Curncy|Comdty|Govt|Corp)", re.IGNORECASE)
 
 
@@ -82,7 +87,7 @@ def price_layout(source: Source, grid: CellGrid) -> PriceLayout:
     start = first_dated_row(source, grid)
     if start is None:
         header = max(grid.head[:10], key=lambda row: sum(map(is_known, row.cells[:200])))
-        check_header(source, header, [DATE], {})
+        check_header(source, header, [DATE, _CLOSE] if is_data(header) else [DATE], {})
     assert start is not None
     below, date = start
     above = grid.head[:below]
@@ -192,16 +197,27 @@ def _stated_factor(titles: list[Row]) -> str | None:
     return next((row.filled[1] for row in titles if len(row.filled) == 2 and names(row.filled[0], "factor")), None)
 
 
+def _row_of_codes(rows: list[Row], date: int) -> Row:
+    """The last row, unless it describes the series, as a central bank's units and time of publication do."""
+    others = [cell for position, cell in enumerate(rows[-1].cells) if position != date]
+    if not _DESCRIBES.fullmatch(folded(rows[-1].at(date))) and not any(map(is_date, others[:200])):
+        return rows[-1]
+    labelled = [row for row in rows if names(row.at(date), "factor", "date")]
+    unlabelled = [row for row in rows if not row.at(date)]
+    return labelled[-1] if labelled else max(unlabelled or rows[-1:], key=lambda row: len(row.filled))
+
+
 def _wide(source: Source, above: list[Row], date: int, sample: Row) -> PriceLayout:
     """A column a factor, named in the row of the date's header; or in the last row, if that one names nothing else."""
     named = [row for row in above if len(row.filled) > bool(row.at(date))]
     if not named:
         raise source.stop("there is no column beside the dates. Is the delimiter , ; | or a tab?", above[-1].line)
-    header = next((row for row in reversed(named[-3:]) if names(row.at(date), "date")), named[-1])
+    header = next((row for row in reversed(named[-3:]) if names(row.at(date), "date")), None)
+    header = header or _row_of_codes(named, date)
     found = match_columns(source, header.cells, _COLUMNS)
     long = "factor" in found and found["factor"] != date and _is_word(sample.at(found["factor"]))
     if long or "close" in source.formats.columns or len(found.keys() & {"open", "high", "low", "volume"}) >= 3:
-        check_header(source, header, [SheetColumn("close", "number")], {})
+        check_header(source, header, [_CLOSE], {})
     series = []
     first_date = date
     for position, cell in enumerate(header.cells):

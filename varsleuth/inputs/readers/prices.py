@@ -9,19 +9,31 @@ import pandas as pd
 import pyarrow as pa
 
 from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.core.arrays import DateArray
+from varsleuth.core.arrays import DateArray, FloatArray
 from varsleuth.inputs.market.price_sources import PRICE_COLUMNS, one_price_a_day
+from varsleuth.inputs.readers.price_checks import (
+    check_opens,
+    check_percent_cells,
+    check_range,
+    day_bars,
+    refuse_quotes_as_factors,
+    refuse_running_splits,
+)
 from varsleuth.inputs.readers.price_layout import PriceLayout, Series, first_dated_row, price_layout
-from varsleuth.inputs.sheets.grid import Cells
+from varsleuth.inputs.repeated_rows import refuse_other_series
+from varsleuth.inputs.sheets.error_cells import refuse_errors
+from varsleuth.inputs.sheets.grid import Body, Cells
 from varsleuth.inputs.sheets.keys import check_names
-from varsleuth.inputs.sheets.layout import Kind, choose_grid, data_rows, skip_titles
-from varsleuth.inputs.sheets.numbers import MISSING, holds_numbers, matching, parse_numbers
+from varsleuth.inputs.sheets.layout import Kind, SheetColumn, choose_grid, data_rows, skip_titles
+from varsleuth.inputs.sheets.numbers import MISSING, holds_numbers, matching
 from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import check_unnamed, note_unused
 from varsleuth.inputs.sheets.table import SheetTable, recoded
 
 MISSING_REPORTED = 10
 """For how many days in a row an empty cell of a wide file is an issue. After that the series has paused or ended."""
+_QUOTE_COLUMNS = range(4, 12)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)? ?([AaPp][Mm])? ?([A-Z]{2,4})?")
 
 
 def read_prices(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
@@ -45,7 +57,7 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
     used = [position for series in layout.series for position in series.positions.values()]
     if max(used) >= len(body.columns):
         raise source.stop("the header is wider than the rows under it.", layout.header.line)
-    body = data_rows(source, body, layout.header, kinds)
+    body = _without_live_row(source, data_rows(source, body, layout.header, kinds), dates[0])
     table = SheetTable(source, layout.header, body, grid.delimiter, dates)
     check_unnamed(table, used)
     note_unused(source, layout.header, layout.unused)
@@ -58,15 +70,31 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
     frame = _stacked(table, every_series, days)
     check_names(source, frame, "factor")
     source.raise_problems()
-    frame = _without_missing(source, frame, every_row=len(every_series) == 1)
-    frame, duplicates = one_price_a_day(frame, source.name)
+    if layout.wide and len(days) == 1 and len(every_series) in _QUOTE_COLUMNS:
+        closes = frame["close"].to_numpy().reshape(len(every_series), -1).T
+        refuse_quotes_as_factors(source, closes, [series.factor or "" for series in every_series], layout.header.line)
+    priced = _without_missing(source, frame, every_row=len(every_series) == 1)
+    frame, duplicates = one_price_a_day(priced, source.name)
     conflicts = duplicates[duplicates["kind"] == "conflicting_duplicate"]
     if every_series[0].factor is not None and len(conflicts) > max(2, len(frame) / 2):
         advice = source.setting('columns = { factor = "its header", close = "its header" }')
         cause = "most dates have several prices, and no column is known to name their factors. Keep one row a day."
         raise source.stop(f"{cause} Or: {advice}", conflicts["line"].min())
+    refuse_other_series(source, priced)
     source.issues.append(duplicates)
+    refuse_running_splits(source, frame)
     return source.reading(frame[[*PRICE_COLUMNS, "line"]])
+
+
+def _without_live_row(source: Source, body: Body, date: int) -> Body:
+    """Some sites put the latest quote first or last, with a time of day where the date should be."""
+    ends = np.unique([0, len(body) - 1]) if len(body) > 1 else np.empty(0, int)
+    live = {at: row for at, row in zip(ends, body.rows(ends), strict=True) if _TIME_OF_DAY.fullmatch(row.at(date))}
+    if len(live) != 1:
+        return body
+    ((at, row),) = live.items()
+    source.note("skipped", f"A live quote, with a time and no date: {quoted(' '.join(row.filled))}.", row.line)
+    return body.take(np.delete(np.arange(len(body)), at))
 
 
 def _numeric_series(table: SheetTable, layout: PriceLayout, days: dict[int, DateArray]) -> list[Series]:
@@ -112,7 +140,13 @@ def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, Date
         own_days = days[at["date"]]
         undated = table.body.lines[np.isnat(own_days) & ~np.isnan(close)].tolist() if len(days) > 1 else []
         table.source.refuse_each(((line, "a price has no date.") for line in undated), len(undated), series.factor)
-        _check_range(table, series, close)
+        check_percent_cells(table, series)
+        if (bars := day_bars(table, series, own_days, close)) is not None:
+            check_range(table.source, bars)
+            if opens := check_opens(table.source, bars):
+                close = _replaced(close, opens)
+                if "adjusted_close" in read:
+                    read["adjusted_close"] = _replaced(read["adjusted_close"], opens)
         columns["date"].append(own_days)
         columns["close"].append(close)
         columns["adjusted_close"].append(read.get("adjusted_close", nothing))
@@ -120,6 +154,8 @@ def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, Date
         columns["line"].append(table.body.lines)
     frame = pd.DataFrame({column: np.concatenate(parts) for column, parts in columns.items()}, copy=False)
     if every_series[0].factor is None:
+        factor = {"factor": every_series[0].positions["factor"]}
+        refuse_errors(table.source, table.header, table.body, [SheetColumn("factor", "text")], factor)
         frame["factor"] = table.texts(every_series[0].positions["factor"], blank=False)
     else:
         frame["factor"] = recoded(np.repeat(np.arange(len(every_series)), rows), [s.factor for s in every_series])
@@ -128,24 +164,10 @@ def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, Date
     return frame[frame["date"].notna()] if len(days) > 1 else frame
 
 
-def _check_range(table: SheetTable, series: Series, close: np.ndarray) -> None:
-    """Lows above highs show that the header does not fit the columns, so `close` may be something else."""
-    if not {"high", "low"} <= series.positions.keys():
-        return
-    mark = table.source.formats.decimal
-    high, low = (
-        parse_numbers(table.body.columns[series.positions[c]], mark, lambda: None).values for c in ("high", "low")
-    )
-    known = np.isfinite(high) & np.isfinite(low) & np.isfinite(close)
-    slack = 0.001 * np.abs(close)
-    for wrong, what in (
-        (low > high, "Low is above High"),
-        ((close > high + slack) | (close < low - slack), "Close is outside the range from Low to High"),
-    ):
-        if (wrong & known).sum() > 0.2 * known.sum():
-            detail = f"{what} on many rows: the header may not fit the columns. Check which one is the close."
-            table.source.note("mislabelled", detail, int(table.body.lines[np.argmax(wrong & known)]))
-            return
+def _replaced(values: FloatArray, by_row: dict[int, float]) -> FloatArray:
+    values = values.copy()
+    values[list(by_row)] = list(by_row.values())
+    return values
 
 
 def _without_missing(source: Source, frame: pd.DataFrame, every_row: bool) -> pd.DataFrame:

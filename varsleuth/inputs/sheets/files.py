@@ -17,7 +17,7 @@ from varsleuth.inputs.sheets.grid import CellGrid
 from varsleuth.inputs.sheets.parquet import parquet_grid
 from varsleuth.inputs.sheets.reading import Source
 from varsleuth.inputs.sheets.sections import has_sections, section_grids
-from varsleuth.inputs.sheets.workbook import workbook_grids
+from varsleuth.inputs.sheets.workbook import workbook_grids, workbook_kind
 
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -25,7 +25,6 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook",
     b"%PDF": "a PDF",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"7z\xbc\xaf": "a 7z archive",
@@ -44,8 +43,8 @@ def open_grids(source: Source) -> list[CellGrid]:
     content = _content(source)
     try:
         content = _decompressed(source, content)
-        if content.startswith(b"PK\x03\x04"):
-            return workbook_grids(source, content)
+        if kind := workbook_kind(content):
+            return workbook_grids(source, content, kind)
     except BadInput:
         raise
     except _DAMAGED as error:
@@ -75,14 +74,12 @@ def _decompressed(source: Source, content: bytes) -> bytes:
     for start, opener in _COMPRESSED.items():
         if content.startswith(start):
             return _drained(source, opener(io.BytesIO(content)), len(content))
-    if not content.startswith(b"PK\x03\x04"):
+    if not content.startswith(b"PK\x03\x04") or workbook_kind(content):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
-        if "xl/workbook.xml" in names:
-            return content
         if len(names) != 1:
-            raise source.stop("this is neither an xlsx workbook nor a zip of one file. Save it as CSV or xlsx.")
+            raise source.stop("this is neither an xlsx or ods workbook nor a zip of one file. Save it as CSV or xlsx.")
         limits.check_expansion(source.name, len(content), archive.getinfo(names[0]).file_size)
         return _drained(source, archive.open(names[0]), len(content))
 

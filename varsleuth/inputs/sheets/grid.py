@@ -33,7 +33,10 @@ class Cells:
 
     values: pa.Array
     numeric: BoolArray | None = None
-    """In a workbook, the cells that hold a number. Their text is Python's, whatever the workbook's language."""
+    """In a workbook, the cells that hold a number. Their text is Python's, whatever the workbook's language.
+
+    One that is shown as a percentage has the text `10.5%`, and the value 0.105.
+    """
 
     @property
     def is_text(self) -> bool:

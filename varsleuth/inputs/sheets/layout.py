@@ -100,6 +100,13 @@ def find_header(source: Source, grid: CellGrid, columns: Sequence[SheetColumn]) 
 def check_header(source: Source, header: Row, columns: Sequence[SheetColumn], found: Mapping[str, int]) -> None:
     """Refuse a header that lacks a required column, or has one twice."""
     known = [column.name for column in columns]
+    required = [column.name for column in columns if column.required]
+    if set(required) - found.keys() and is_data(header):
+        raise source.stop(
+            f"the file has no header: it starts with {quoted(', '.join(header.filled), 40)}. Add a first line that "
+            f"names every column, with {' and '.join(map(quoted, required))} among them.",
+            header.line,
+        )
     spare = [cell for position, cell in enumerate(header.cells) if cell and position not in found.values()]
     for column in columns:
         given = source.formats.columns.get(column.name)
@@ -119,6 +126,14 @@ def check_header(source: Source, header: Row, columns: Sequence[SheetColumn], fo
         if name not in known and not is_known(name) and (nearest := did_you_mean(name, known)):
             source.refuse(f"the setting `columns` names {quoted(name)}, which this kind of file lacks.{nearest}")
     source.raise_problems()
+
+
+def is_data(row: Row) -> bool:
+    """Whether a row has numbers and no known header, as the first row of a file without a header does."""
+    cells = row.filled[:200]
+    if len(cells) < 2 or any(map(is_known, cells)):
+        return False
+    return bool(holds_numbers(Cells(pa.array(cells, pa.string()))).any())
 
 
 def skip_titles(source: Source, titles: Sequence[Row]) -> None:

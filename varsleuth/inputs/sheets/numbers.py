@@ -62,7 +62,8 @@ def holds_numbers(cells: Cells) -> BoolArray:
     """Which cells are a number under either mark."""
     if not cells.is_text and not pa.types.is_temporal(cells.values.type):
         return ~cells.blank()
-    return matching(_bare(cells.text()), "|".join(_PATTERNS.values()))
+    written = matching(_bare(cells.text()), "|".join(_PATTERNS.values()))
+    return written if cells.numeric is None else written | cells.numeric
 
 
 def parse_numbers(cells: Cells, mark: str | None, fallback: Callable[[], str | None], percent: bool = False) -> Numbers:
@@ -93,7 +94,9 @@ def parse_numbers(cells: Cells, mark: str | None, fallback: Callable[[], str | N
     ambiguous = either if mark is None else np.zeros(len(text), bool)
     readable = (fits[mark or "."] | numeric) & ~ambiguous
     plain = pc.replace_substring_regex(text, "[._]" if mark == "," else "[,_]", "")
-    plain = pc.if_else(numeric, written, pc.replace_substring(plain, ",", "."))
+    # A workbook's number keeps its value when its cell shows a percentage.
+    scale[numeric] = 1.0
+    plain = pc.if_else(numeric, pc.replace_substring(written, "%", "e-2"), pc.replace_substring(plain, ",", "."))
     values = _floats(pc.if_else(readable, plain, None)) / scale
     unreadable = ~readable & ~ambiguous
     unreadable[unreadable] = ~matching(written.filter(unreadable), MISSING)
