@@ -29,7 +29,9 @@ _TRADE_HEADERS = re.compile(
     r"|(ib)?commissions?(andfees)?|commfee|fees?(comm)?|gebuhren|provision|frais|courtage|comisi(on|ones)|commissioni"
     r"|transactiekosten|prowizja|proceeds|action|activity|transaction|transcode|ausfuhrungskurs|成交价格|手续费"
 )
-_CHARGES = re.compile(r".*(commis|comisi|fee|gebuhr|provision|frais|courtage|kosten|prowizja|手续费).*")
+_OF_A_FILL = re.compile(r"order|exec|commis|comisi|fee|gebuhr|provision|frais|courtage|kosten|prowizja|手续费")
+_PRICES = ("price", "kurs", "prix", "precio", "prezzo", "koers")
+_BARE_VALUES = ("value", "waarde", "wert", "valeur", "valor", "valore")
 
 
 def locate_positions(source: Source) -> tuple[CellGrid, int]:
@@ -54,24 +56,26 @@ def refuse_trades(source: Source, header: Row, sample: Sequence[Row]) -> None:
         raise source.stop(
             f"this is a list of trades, not of positions: it has the columns {', '.join(map(quoted, signs))}. "
             "Name it under [trades] files in varsleuth.toml, and the positions are built from it. "
-            "If each date's rows are all that is held on that date, remove those columns.",
+            'If each date has all that is held on that date, head the column of dates "as of".',
             header.line,
         )
 
 
 def _signs_of_trades(header: Row, sample: Sequence[Row]) -> list[str]:
-    """The headers which show that the rows are trades. One alone does not: a position may be marked Buy or Sell."""
+    """The headers which show that the rows are trades. Buy and Sell alone do not: they also mark positions."""
     if any(folded(cell) in map(folded, _SNAPSHOT_DATES) for cell in header.cells):
         return []
     cells = header.cells[:200]
     sides = [cell for at, cell in enumerate(cells) if _says_buy_or_sell(cell, [row.at(at) for row in sample])]
     telling = [cell for cell in cells if _TRADE_HEADERS.fullmatch(folded(cell))]
-    prices = [cell for cell in cells if folded(cell) in ("price", "kurs", "prix", "precio", "prezzo", "koers")]
-    if any(names(cell, "market_value") and len(folded(cell)) > len("valeur") for cell in cells):
-        prices = []  # beside a market value, a price is the day's mark
+    prices = [cell for cell in cells if folded(cell) in _PRICES]
+    # A bare Value may be a trade's proceeds. Beside a market value, a price is the day's mark or a lot's cost.
+    is_valued = any(names(cell, "market_value") and folded(cell) not in _BARE_VALUES for cell in cells)
+    prices = [] if is_valued else prices
     if sides and (prices or {*map(folded, telling)} - {"tradedate"} or any(not names(cell, "side") for cell in sides)):
         return list(dict.fromkeys([*sides, *telling, *prices]))
-    if len(telling) > 1 or (prices and any(_CHARGES.fullmatch(folded(cell)) for cell in telling)):
+    has_own_price = not is_valued and any(folded(cell).endswith("price") for cell in telling)
+    if len(telling) > 1 or has_own_price or (prices and any(_OF_A_FILL.search(folded(cell)) for cell in telling)):
         return [*telling, *prices]
     return []
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from varsleuth.core.errors import BadInput
@@ -38,15 +39,28 @@ def _table(source: Source, content: bytes) -> pa.Table:
     limits.check_expansion(source.name, len(content), sum(group.total_byte_size for group in groups))
     fields = metadata.schema.to_arrow_schema()
     for field in fields:
-        if pa.types.is_nested(field.type):
-            raise source.stop("the column holds lists or records. Write one value a cell.", column=field.name)
-    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=fields.names).read(use_threads=False)
+        if pa.types.is_nested(field.type) and not _is_plain_list(field.type):
+            raise source.stop("the column holds nested lists or records. Write one value a cell.", column=field.name)
+    values = sum(group.column(number).num_values for group in groups for number in range(group.num_columns))
+    limits.refuse_above(source.name, values, limits.MAX_CELLS, "cells")
+    flat = [field.name for field in fields if not pa.types.is_nested(field.type)]
+    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=flat).read(use_threads=False)
     table.validate(full=True)
     return table
 
 
+def _is_plain_list(kind: pa.DataType) -> bool:
+    is_list = pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
+    return is_list and not pa.types.is_nested(kind.value_type)
+
+
 def _cells(column: pa.ChunkedArray) -> Cells:
     values = column.combine_chunks()
+    if pa.types.is_nested(values.type):
+        # Engines save a scenario vector as one cell. It is passed on as `[1;2;3]`, which is how CSV files have it.
+        lists = values.cast(pa.list_(pa.string()))
+        items = pa.ListArray.from_arrays(lists.offsets, lists.values.fill_null("NaN"))
+        return Cells(pc.binary_join_element_wise("[", pc.binary_join(items, ";"), "]", ""))
     if pa.types.is_dictionary(values.type):
         if pa.types.is_binary(values.type.value_type) or pa.types.is_string(values.type.value_type):
             return Cells(pa.DictionaryArray.from_arrays(values.indices, values.dictionary.cast(pa.string())))

@@ -19,4 +19,5 @@ def side_sign(word: str) -> int | None:
 
 def is_buy_or_sell(word: str) -> bool:
     """Whether a word tells of a trade. A lone `S` does not, since it also stands for short."""
-    return folded(word) in _TRADED and folded(word) != "s"
+    first_words = " ".join(word.split()[:2])  # as in YOU BOUGHT KELMAN WORKS
+    return folded(word) != "s" and (folded(word) in _TRADED or folded(first_words) in ("youbought", "yousold"))
