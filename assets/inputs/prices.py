@@ -1,20 +1,20 @@
 """The risk factors' prices."""
 
-import pandas as pd
-
 from assets.inputs.files import first_seen, record_file_issues
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, Finding, check, daily_asset
+from varsleuth.inputs.checks.needed_closes import missing_closes
 from varsleuth.warehouse.tables.book import PRICES
 
 
 @check(blocking=False)
 def prices_are_complete(run: Run) -> Finding:
-    """Every factor has a price on each trading day from its first. A gap is filled forward where it is needed."""
-    prices = run.inputs.prices
-    first = prices.groupby("factor", observed=True)["date"].min()
-    due = pd.Series(len(run.days) - run.days.searchsorted(first), first.index)
-    short = due - prices.loc[prices["date"].isin(run.days), "factor"].value_counts().reindex(due.index, fill_value=0)
+    """Each close that the positions need is there. One that is missing is filled forward."""
+    if not run.inputs.valued:
+        return Finding(True, "No positions need a close.")
+    closes = run.calendar.between(max(run.origin, run.calendar.shift(run.first, -1)), run.last)
+    counts = missing_closes(run.inputs, closes, run.first)
+    due, short = counts["needed"], counts["missing"]
     worst = ", ".join(f"{factor} ({days:,})" for factor, days in short[short > 0].nlargest(5).items())
     if not worst:
         return Finding(True, f"All {due.sum():,} closes are there.")

@@ -1,21 +1,72 @@
-"""What each portfolio is worth."""
+"""What each portfolio is worth, and whether its positions files agree."""
 
 import pandas as pd
 
 from assets.inputs.positions import positions
 from assets.inputs.prices import prices
 from assets.running.run import Run
-from assets.running.stage import DailyMetrics, daily_asset
-from varsleuth.valuation.engine.exposures import portfolio_values
+from assets.running.stage import DailyMetrics, daily_asset, looking_back
+from varsleuth.core.tree import lineage
+from varsleuth.inputs.cache.summaries import plain_text
+from varsleuth.inputs.checks.mark_dates import mark_date_issues
+from varsleuth.inputs.checks.reconciliation import reconcile
+from varsleuth.inputs.checks.rhythm import positions_in_force, stale_issues
+from varsleuth.inputs.checks.stand_ins import StandInWatch, late_start_issues
+from varsleuth.valuation.causes.mismatches import first_mismatches
+from varsleuth.valuation.engine.exposures import left_out_values, oldest_positions, portfolio_values
+from varsleuth.valuation.engine.price_needs import PriceNeeds
 from varsleuth.warehouse.tables.funds import EXPOSURES, VALUE_MISMATCHES
 
 
-@daily_asset(group="pnl", deps=[prices, positions], tables=[EXPOSURES, VALUE_MISMATCHES])
+@daily_asset(
+    group="pnl", deps=[looking_back(prices, 1), looking_back(positions, 1)], tables=[EXPOSURES, VALUE_MISMATCHES]
+)
 def exposures(run: Run) -> DailyMetrics:
-    """The market value of each portfolio whose positions are known."""
+    """The market value of each portfolio whose positions are known, and the share of it that the VaR covers.
+
+    Quantity times price is reconciled with the market values in the positions files. A lasting gap, a holding with no
+    prices or too few, and positions that have stopped coming are data issues.
+    """
     if not run.inputs.valued:
         return None
-    rows = pd.concat(portfolio_values(priced) for priced in run.holdings.priced(run.days))
-    rows = rows.assign(covered_share=1.0, marked_share=0.0, left_out=0, positions_date=rows["as_of"], stale=False)
+    # The close before the run tells which facts are new.
+    closes = run.calendar.between(max(run.origin, run.calendar.shift(run.first, -1)), run.last)
+    in_force, watch = positions_in_force(run.inputs, closes), StandInWatch(run.inputs)
+    imported_since, values, found = _imported_since(run), [], []
+    for block in run.holdings.blocks(closes):
+        standing = in_force[in_force["as_of"].isin(block.priced.days)]
+        left_out = left_out_values(block.needs, _stated_values(run, block.needs, standing))
+        values.append(portfolio_values(block.priced, left_out, imported_since))
+        found.append(reconcile(run.inputs, standing))
+        run.record_issues(watch.issues(block.needs))
+
+    rows = pd.concat(values).merge(oldest_positions(in_force))
+    rows = rows[rows["as_of"] >= run.first]
     run.warehouse.append(EXPOSURES, rows)
+    mismatches = pd.concat(part.mismatches for part in found)
+    run.warehouse.append(VALUE_MISMATCHES, mismatches[mismatches["as_of"] >= run.first])
+    run.record_issues(first_mismatches(mismatches, closes))
+    if len(marked_at := pd.concat(part.marked_at for part in found).drop_duplicates()):
+        run.record_issues(mark_date_issues(run.inputs, marked_at))
+    run.record_issues(stale_issues(in_force))
+    if run.first == run.origin:
+        run.record_issues(late_start_issues(run.inputs, run.origin))
     return rows[~rows["portfolio"].str.contains("/")].groupby("as_of")[["market_value"]].sum(min_count=1)
+
+
+def _stated_values(run: Run, needs: PriceNeeds, in_force: pd.DataFrame) -> pd.DataFrame:
+    """The positions in force with their files' market values, if any holding is left out."""
+    if needs.left_out is None or not len(needs.left_out.day):
+        return pd.DataFrame()
+    rows = plain_text(run.inputs.positions(in_force["as_of"].min(), in_force["as_of"].max(), values=True))
+    return in_force.merge(rows.rename(columns={"date": "positions_date"}))
+
+
+def _imported_since(run: Run) -> dict[str, pd.Timestamp]:
+    """For each portfolio with an imported one at or below it, the first day of that."""
+    since: dict[str, pd.Timestamp] = {}
+    rows = pd.concat([run.inputs.vector_index[["portfolio", "date"]], run.inputs.pnl[["portfolio", "date"]]])
+    for imported, day in rows.groupby("portfolio", observed=True)["date"].min().sort_values().items():
+        for portfolio in lineage(imported):
+            since.setdefault(portfolio, day)
+    return since

@@ -3,18 +3,35 @@
 import pandas as pd
 
 from assets.inputs.engine_imports import engine_imports
+from assets.inputs.files import first_seen
 from assets.inputs.portfolio_tree import portfolio_tree
 from assets.pnl.position_pnl import leaf_pnl, position_pnl
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, Finding, check, daily_asset
 from varsleuth.book.roll_up import Issue, roll_up_pnl
+from varsleuth.inputs.checks.fill_prices import fill_price_issues
 from varsleuth.inputs.imported import Imports, left_out_at_the_start
+from varsleuth.valuation.trades.fills import trading_pnl
 from varsleuth.warehouse.tables.book import PNL
 from varsleuth.warehouse.tree_sums import unbalanced_parents
 
 
 def record_roll_up_issues(run: Run, issues: list[Issue]) -> None:
     run.record_issues(pd.DataFrame(issues, columns=list(Issue._fields)))
+
+
+def _with_actual(run: Run, days: pd.DatetimeIndex, leaves: pd.DataFrame) -> pd.DataFrame:
+    """Add `actual_pnl` for the leaves with trades: the clean P&L and the day's trading, less commission."""
+    if not (trading := run.inputs.trading):
+        return leaves
+    keys = pd.MultiIndex.from_frame(leaves[["date", "portfolio"]])
+    actual = leaves["clean_pnl"].where(leaves["date"] > trading.since.reindex(leaves["portfolio"]).to_numpy())
+    if len(fills := trading.fills[first_seen(run, trading.fills["date"], days)]):
+        fills = run.holdings.valued_fills(fills)
+        run.record_issues(fill_price_issues(run.holdings.contracts, fills))
+        sums = trading_pnl(fills).groupby(["day", "portfolio"])[["pnl", "commission"]].sum()
+        actual += (sums["pnl"] - sums["commission"]).reindex(keys, fill_value=0.0).to_numpy()
+    return leaves.assign(actual_pnl=actual)
 
 
 @check(blocking=True)
@@ -34,7 +51,8 @@ def pnl(run: Run) -> DailyMetrics:
     """Clean, VaR and unexplained P&L of every portfolio (Xiong, eq. 1 and 2).
 
     Clean P&L is what the previous close's positions really made. VaR P&L is what the model makes of the same market
-    moves. The difference is unexplained: risk that the model does not see.
+    moves. The difference is unexplained: risk that the model does not see. Actual P&L adds the day's trading and
+    commissions, where trades are given.
     """
     if run.first == run.origin:
         record_roll_up_issues(run, left_out_at_the_start(run.inputs, run.origin))
@@ -42,7 +60,11 @@ def pnl(run: Run) -> DailyMetrics:
     for block in run.blocks():
         if len(days := block[block > run.origin]):
             imports = Imports(run.inputs, days)
-            own = pd.concat([leaf_pnl(run, days), imports.pnl]) if run.inputs.valued else imports.pnl
+            own = (
+                pd.concat([_with_actual(run, days, leaf_pnl(run, days)), imports.pnl])
+                if run.inputs.valued
+                else imports.pnl
+            )
             rows, issues = roll_up_pnl(imports.grid, own, imports.had_risk, imports.had_vector)
             run.warehouse.append(PNL, rows)
             record_roll_up_issues(run, issues + imports.pnl_issues())

@@ -1,44 +1,58 @@
 """`varsleuth check`."""
 
 import sys
-from typing import TYPE_CHECKING
 
 from pipeline.commands.options import BookOption
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-DOUBTS_SHOWN = 200
+ISSUES_SHOWN = 200
 
 
 def check(book: BookOption = None) -> None:
-    """Validate the settings and inputs, and list all problems and doubts at once. Yahoo is not asked."""
+    """Validate the settings and inputs, and list all problems and doubts at once, worst first. Yahoo is not asked."""
     from assets.running.plan import plan_days, published_run
     from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
-    from varsleuth.inputs.cache.summaries import as_issues
-    from varsleuth.inputs.checks.before_run import problems_over
-    from varsleuth.inputs.imported import gaps_in_imports
+    from varsleuth.inputs.checks.findings import days_to_check, findings_over
+    from varsleuth.inputs.checks.wording import across_files
     from varsleuth.inputs.loading import load_inputs
 
     opened = Book.open(book)
-    inputs = load_inputs(opened)
-    doubts = _listed(as_issues(*inputs.issues.values()))
+    try:
+        inputs = load_inputs(opened)
+    except BadInput as error:
+        raise BadInput(*across_files(error.problems)) from None
     if unfetched := sorted(set(opened.settings.prices.yahoo) - set(inputs.prices["factor"])):
+        _list(findings_over(inputs, None).issues)
         print(f"The settings and files can be read. The next run fetches {', '.join(unfetched)} from Yahoo.")
         print("Until then, the positions cannot be checked against the prices.")
         return
-    plan = plan_days(inputs, published_run(opened), None, None, exact=False)
-    days = opened.calendar.between(plan.origin, plan.days[-1])
-    if inputs.imported:
-        doubts += _listed(gaps_in_imports(inputs, days))
-    if problems := problems_over(inputs, days):
-        raise BadInput(*problems)
-    print(
-        f"The book is sound: {counted(len(inputs.tree.nodes), 'portfolio')}, "
-        f"{counted(inputs.prices['factor'].nunique(), 'factor')}, {counted(len(inputs.hashes), 'file')}, "
-        f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, with {counted(doubts, 'doubt')}."
+    try:
+        plan = plan_days(inputs, published_run(opened), None, None, exact=False)
+    except BadInput as error:
+        plan, days = None, days_to_check(inputs)
+        found = findings_over(inputs, days, error.problems)
+    else:
+        days = opened.calendar.between(plan.origin, plan.days[-1])
+        found = findings_over(inputs, days)
+
+    if found.problems or plan is None:
+        stop = "The book cannot be run until the problems that name a file or a setting are put right."
+        # As one problem, so that none is cut off.
+        raise BadInput("\n".join([*found.mismatches, *found.problems, *found.warnings, *_shown(found.issues), stop]))
+    for line in (*found.mismatches, *found.warnings):
+        print(f"Warning: {line}", file=sys.stderr)
+    _list([*found.choices, *found.issues])
+    warnings = len(found.mismatches) + len(found.warnings)
+    state = (
+        f"The book can be run, but see the {counted(warnings, 'warning')} first" if warnings else "The book is sound"
     )
+    print(
+        f"{state}: {counted(len(inputs.tree.nodes), 'portfolio')}, "
+        f"{counted(inputs.prices['factor'].nunique(), 'factor')}, {counted(len(inputs.hashes), 'file')}, "
+        f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, with {counted(len(found.issues), 'doubt')}."
+    )
+    for line in found.readings:
+        print(line)
     if plan.repeat:
         print("The warehouse is up to date.")
     else:
@@ -47,11 +61,11 @@ def check(book: BookOption = None) -> None:
         print(f"Warning: {plan.waiting}", file=sys.stderr)
 
 
-def _listed(doubts: "pd.DataFrame") -> int:
-    """Print the latest doubts, and count them all."""
-    if len(doubts) > DOUBTS_SHOWN:
-        print(f"The latest {DOUBTS_SHOWN} of {len(doubts):,} doubts; a run stores all in data_issues.", file=sys.stderr)
-    for doubt in doubts.sort_values(["date", "subject"]).tail(DOUBTS_SHOWN).itertuples():
-        day = str(doubt.date)[:10].replace("NaT", "no date   ")
-        print(f"{day}  {doubt.subject}  {doubt.kind}: {doubt.detail}", file=sys.stderr)
-    return len(doubts)
+def _shown(lines: list[str]) -> list[str]:
+    more = len(lines) - ISSUES_SHOWN
+    return lines[:ISSUES_SHOWN] + [f"... and {more:,} lesser doubts; a run stores all in data_issues."] * (more > 0)
+
+
+def _list(lines: list[str]) -> None:
+    for line in _shown(lines):
+        print(line, file=sys.stderr)

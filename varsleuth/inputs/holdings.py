@@ -38,6 +38,7 @@ class PositionInputs(Protocol):
 
     book: Book
     prices: pd.DataFrame
+    splits: pd.DataFrame
     instruments: dict[str, Instrument]
     position_index: pd.DataFrame
 
@@ -92,12 +93,12 @@ class Holdings:
         """Every instrument that is ever held. One that is not listed is a share."""
         first = self.inputs.first_held.drop_duplicates("instrument").dropna(subset="instrument")
         written = dict(zip(first["instrument"], first["date"].dt.date, strict=True))
-        listed, prices = self.inputs.instruments, self.inputs.prices
+        listed, renamed = self.inputs.instruments, self.conventions.model.renamed
         instruments = [listed.get(name) or Share(name=name, factor=name) for name in sorted(written)]
         instruments = [self._on_priced_tickers(instrument) for instrument in instruments]
         instruments = [self._off_weekend(instrument, written[instrument.name]) for instrument in instruments]
-        splits = prices.loc[prices["split"] > 0, ["date", "factor", "split"]].sort_values("date")
-        splits["factor"] = [latest_name(factor, self.conventions.model.renamed) for factor in splits["factor"]]
+        splits = self.inputs.splits
+        splits = splits.assign(factor=[latest_name(factor, renamed) for factor in splits["factor"]])
         return gather_contracts(instruments, self.conventions, splits.drop_duplicates(), written)
 
     def _on_priced_tickers(self, instrument: Instrument) -> Instrument:

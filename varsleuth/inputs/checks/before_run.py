@@ -12,6 +12,7 @@ from varsleuth.inputs.checks.valuation import (
     setting_problems,
     settled_before_held,
     shock_problems,
+    split_problems,
     unknown_factors,
 )
 from varsleuth.inputs.market.calendar_ends import calendar_problems
@@ -40,6 +41,7 @@ def check_holdings(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
     if problems or not len(days):
         return list(problems)
     problems |= dict.fromkeys(settled_before_held(inputs, days[-1]))
+    problems |= dict.fromkeys(split_problems(inputs))
     problems |= dict.fromkeys(listed_in_another_case(inputs))
     problems |= dict.fromkeys(currency_problems(inputs, holdings.contracts))
     settings = inputs.book.settings

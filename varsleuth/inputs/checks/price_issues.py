@@ -59,6 +59,7 @@ def split_issues(market: Market, rows: IntArray, closes: BoolArray) -> pd.DataFr
     by_returns = np.array([driver.moves == "return" for driver in market.drivers])
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = (1 + market.moves[rows]) * market.levels[np.maximum(rows - 1, 0)] / market.levels[rows]
+    ratio[ratio == 0] = np.nan  # from a price that was truly zero
     day, column = np.nonzero(((ratio >= LEAST_SPLIT) | (ratio <= 1 / LEAST_SPLIT)) & by_returns & closes)
     detail = (
         "The close, unlike the adjusted close, moves as in a split of {0:.4g} for 1. Earlier quantities and strikes "

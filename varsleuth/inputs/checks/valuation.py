@@ -1,19 +1,23 @@
 """Words for where positions, instruments and settings do not fit the prices."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from fnmatch import filter as matching
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varsleuth.book.folder import SETTINGS_FILE
+from varsleuth.core.arrays import BoolArray
 from varsleuth.core.calendar import trading_calendar
-from varsleuth.core.errors import BadInput, did_you_mean
+from varsleuth.core.errors import BadInput, did_you_mean, place
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.valuation.engine.contracts import Contracts
 from varsleuth.valuation.engine.price_needs import NO_HISTORY, PriceNeeds
 from varsleuth.valuation.instruments.instrument import Instrument
+from varsleuth.valuation.instruments.share import Share
 from varsleuth.valuation.market_data.conventions import HUNDREDTHS, Conventions, Role
+from varsleuth.valuation.market_data.tickers import misspelt, same_company
 
 LEAST_VOLATILITY = 2.0
 """A volatility factor that starts below this is more likely quoted in decimals than in percent."""
@@ -21,6 +25,18 @@ HIGHEST_RATES: dict[Role, float] = {"rate": 50.0, "dividend": 50.0, "spread": 20
 """A factor that starts above this is more likely in basis points, or a price, than in percent."""
 DECIMAL_RATE, DECIMAL_STEP = 0.2, 0.001
 """A rate in percent may be this near to zero, but then its usual step is not also under a tenth of a basis point."""
+
+ADD_PRICES = (
+    "Add prices for it, or describe the instrument in the instruments file. Or set unpriced under [positions]: "
+    '"leave_out", or "marks" to price it by the positions\' market values, with short_history under [model].'
+)
+ADD_HISTORY = (
+    'For a new listing set short_history = { proxy = "an index with prices", beta = 1.0 } under [model]; for a new '
+    'ticker, renamed = { OLD = "NEW" } there. Or add earlier prices, give the instrument a proxy, start the book '
+    'later, or set on_gap = "skip_portfolio" under [prices].'
+)
+SHARED_ADVICE = (ADD_PRICES, ADD_HISTORY)
+"""What many holdings of one book may each be told."""
 
 
 def setting_problems(conventions: Conventions) -> Iterator[str]:
@@ -34,6 +50,9 @@ def setting_problems(conventions: Conventions) -> Iterator[str]:
         for name in names:
             if name not in factors:
                 yield f'{SETTINGS_FILE}: model.{key}: no prices for "{name}".{did_you_mean(name, factors)}'
+    if model.short_history and (proxy := model.short_history.proxy) not in factors:
+        hint = did_you_mean(proxy, factors) if len(proxy) > 4 else ""
+        yield f'{SETTINGS_FILE}: model.short_history: no prices for the proxy "{proxy}".{hint or " Add prices for it."}'
     for code in sorted(set(model.calendars.values())):
         try:
             trading_calendar(code)
@@ -49,6 +68,22 @@ def shock_problems(inputs: Inputs, conventions: Conventions) -> Iterator[str]:
             if not conventions.factors_named(name) and not matching(factors, name):
                 hint = did_you_mean(name, [*factors, *conventions.model.curves])
                 yield f'{SETTINGS_FILE}: stress.{test}: "{name}" matches no factor, currency or curve.{hint}'
+
+
+def split_problems(inputs: Inputs) -> Iterator[str]:
+    """Lines of the splits file that would change nothing."""
+    renamed = inputs.book.settings.model.renamed
+    known = {
+        *inputs.holdings.conventions.first_closes,
+        *renamed,
+        *(d.factor for d in inputs.holdings.contracts.drivers),
+    }
+    for split in inputs.summaries["splits"].get("rows", pd.DataFrame()).itertuples():
+        if split.factor not in known:
+            yield (
+                f'{place(split.file, split.line)}: "{split.factor}" has no prices and is not held. '
+                "Write the name that its prices have, or remove the line."
+            )
 
 
 def settled_before_held(inputs: Inputs, until: pd.Timestamp) -> Iterator[str]:
@@ -100,8 +135,7 @@ def unknown_factors(inputs: Inputs, needs: PriceNeeds, faults: pd.DataFrame) -> 
     """A problem for each of `faults` that is a factor with no prices at all, and for a factor in another unit."""
     contracts = needs.contracts
     known = contracts.conventions.first_closes
-    absent = [number for number, driver in enumerate(contracts.drivers) if driver.factor not in known]
-    faults = faults[faults["column"].isin(absent)]
+    faults = faults[_has_no_prices(needs, faults)]
     problems = []
     for number, column in sorted(set(zip(needs.lines.instrument[faults["line"]], faults["column"], strict=True))):
         instrument, factor = contracts.instrument(number), contracts.drivers[column].factor
@@ -109,10 +143,33 @@ def unknown_factors(inputs: Inputs, needs: PriceNeeds, faults: pd.DataFrame) -> 
         roles = [role for role, own in zip(family.roles, family.column[member], strict=True) if own == column]
         term, mend = _term(instrument, roles[0] if roles else "proxy", contracts.conventions)
         where = f'{instrument.place}, column "{term}"' if instrument.place else _first_place(inputs, instrument.name)
-        hint = "" if term == "currency" else did_you_mean(factor, [*known, *contracts.conventions.model.curves])
-        hint = hint or (did_you_mean(factor, inputs.instruments) if not instrument.place else "")
-        problems.append(f'{where}: no prices for "{factor}".{hint or mend}')
+        if term in ("factor", "underlying"):
+            hint = ticker_hint(inputs, factor, [*known, *([] if instrument.place else inputs.instruments)])
+        else:
+            hint = "" if term == "currency" else did_you_mean(factor, [*known, *contracts.conventions.model.curves])
+        if column != contracts.stand_in or roles:
+            problems.append(f'{where}: no prices for "{factor}".{hint or mend}')
     return [*problems, *_decimal_volatilities(needs), *_rates_not_in_percent(needs)]
+
+
+def _has_no_prices(needs: PriceNeeds, faults: pd.DataFrame) -> BoolArray:
+    """For each fault, whether its factor has no price on any day, nor a mark up to that close."""
+    known, column = needs.contracts.conventions.first_closes, faults["column"].to_numpy()
+    absent = np.array([driver.factor not in known for driver in needs.market.drivers])
+    return np.asarray(absent[column] & (needs.market.first[column] > needs.rows[needs.lines.day[faults["line"]]]))
+
+
+def ticker_hint(inputs: Inputs, ticker: str, names: Collection[str], until: pd.Timestamp | None = None) -> str:
+    """` Did you mean "AAPL"?`, but only for another spelling or a plain slip: a near ticker is another company.
+
+    A slip would hardly stand beside the right ticker, so what the same portfolio holds is not offered.
+    """
+    if spelling := same_company(ticker, names):
+        return f' Did you mean "{spelling}"? Then give that as its factor in the instruments file, with its currency.'
+    held = inputs.first_held if until is None else inputs.first_held[inputs.first_held["date"] <= until]
+    beside = set(held.loc[held["portfolio"].isin(held.loc[held["instrument"] == ticker, "portfolio"]), "instrument"])
+    slip = misspelt(ticker, [name for name in names if name not in beside])
+    return f' Did you mean "{slip}"?' if slip else ""
 
 
 def _term(instrument: Instrument, role: str, conventions: Conventions) -> tuple[str, str]:
@@ -125,8 +182,9 @@ def _term(instrument: Instrument, role: str, conventions: Conventions) -> tuple[
         role = "underlying" if hasattr(instrument, "underlying") else "factor"
     elif role == "rate" and hasattr(instrument, "curve"):
         return "curve", " Add prices for it, or define the curve under [model.curves]."
-    listing = "" if instrument.place else ", or describe the instrument in the instruments file"
-    return {"dividend": "dividend_yield"}.get(role, role), f" Add prices for it{listing}."
+    if role == "factor" and isinstance(instrument, Share):
+        return role, f" {ADD_PRICES}"
+    return {"dividend": "dividend_yield"}.get(role, role), " Add prices for it."
 
 
 def _decimal_volatilities(needs: PriceNeeds) -> Iterator[str]:
@@ -175,6 +233,7 @@ def _first_place(inputs: Inputs, instrument: str, portfolio: str | None = None) 
 def fault_problems(inputs: Inputs, needs: PriceNeeds, faults: pd.DataFrame) -> dict[tuple[object, ...], str]:
     """One problem for each short history and for each gap among some of `needs.faults`."""
     market, contracts = needs.market, needs.contracts
+    faults = faults[~_has_no_prices(needs, faults)]
     faults = faults.assign(
         day=needs.lines.day[faults["line"]],
         since=np.where(faults["fault"] == NO_HISTORY, -1, market.closed_on[faults["row"], faults["column"]]),
@@ -182,11 +241,15 @@ def fault_problems(inputs: Inputs, needs: PriceNeeds, faults: pd.DataFrame) -> d
     problems: dict[tuple[object, ...], str] = {}
     for fault in faults.sort_values(["day", "row"], kind="stable").drop_duplicates(["column", "since"]).itertuples():
         factor = market.drivers[fault.column].factor
-        if factor in contracts.conventions.first_closes:
-            leaf = needs.leaves[needs.positions.leaf[np.argmax(needs.lines.of_position == fault.line)]]
-            where = _first_place(inputs, contracts.names[needs.lines.instrument[fault.line]], leaf)
-            cause = describe_fault(needs, fault.fault, fault.column, fault.row, needs.rows[fault.day])
-            problems[factor, fault.since] = f"{where}: {cause} {_mend(needs, fault.fault, fault.column, fault.row)}"
+        number = needs.lines.instrument[fault.line]
+        leaf = needs.leaves[needs.positions.leaf[np.argmax(needs.lines.of_position == fault.line)]]
+        where = _first_place(inputs, contracts.names[number], leaf)
+        cause = describe_fault(needs, fault.fault, fault.column, fault.row, needs.rows[fault.day])
+        if fault.column == contracts.stand_in and fault.column != contracts.price_column[number]:
+            cause += f' It is the proxy that "{contracts.names[number]}" needs under short_history.'
+        elif contracts.names[number] != factor:
+            cause += f' "{contracts.names[number]}" needs it.'
+        problems[factor, fault.since] = f"{where}: {cause} {_mend(needs, fault, number)}"
     return problems
 
 
@@ -205,10 +268,25 @@ def describe_fault(needs: PriceNeeds, fault: int, column: int, row: int, close: 
     return f'"{factor}" has no price after {last}, and by {day} that is more than fill_limit allows.'
 
 
-def _mend(needs: PriceNeeds, fault: int, column: int, row: int) -> str:
-    skip = 'or set on_gap = "skip_portfolio" under [prices].'
-    if fault == NO_HISTORY:
+def _mend(needs: PriceNeeds, fault: Any, number: int) -> str:
+    """What to do about a row of `needs.faults`, which is about the instrument of that number."""
+    market, skip = needs.market, 'or set on_gap = "skip_portfolio" under [prices].'
+    is_price = fault.column == needs.contracts.price_column[number]
+    unpriced = 'set unpriced = "marks" or "leave_out" under [positions]'
+    if fault.fault == NO_HISTORY:
+        if is_price and market.first[fault.column] > needs.rows[fault.day]:
+            return (
+                f"Add earlier prices. If it was bought before its listing, {unpriced}, and short_history under [model]."
+            )
+        if is_price and market.drivers[fault.column].moves == "return" and not market.stand_ins:
+            return ADD_HISTORY
         return f"Add earlier prices, give the instrument a proxy, start the book later, {skip}"
-    if needs.market.negative[row, column]:
+    if market.negative[fault.row, fault.column]:
         return "Correct the price, or give the instrument the type future, which moves by differences."
-    return f"Add the prices, name its market's calendar under [model.calendars], raise fill_limit {skip}"
+    advice = f"Add the prices, name its market's calendar under [model.calendars], raise fill_limit {skip}"
+    if is_price:
+        advice += (
+            f" If it was delisted, end the position or {unpriced}. "
+            f'If its ticker changed, set renamed = {{ "{market.drivers[fault.column].factor}" = "NEW" }} under [model].'
+        )
+    return advice

@@ -24,3 +24,12 @@ def with_value_mismatches(exceptions: pd.DataFrame, mismatches: pd.DataFrame) ->
         for close, portfolio, others in exceptions[["as_of", "portfolio", "doubts"]].itertuples(index=False)
     ]
     return exceptions.assign(doubts=pd.Series(doubts, exceptions.index, dtype=object))
+
+
+def first_mismatches(mismatches: pd.DataFrame, closes: pd.DatetimeIndex) -> pd.DataFrame:
+    """A data issue for each instrument, on each of some consecutive closes at which it begins to be misvalued."""
+    rows = mismatches.sort_values(["as_of", "portfolio"]).drop_duplicates(["as_of", "instrument"])
+    day = pd.Series(closes.searchsorted(rows["as_of"]), dtype=float)
+    first = rows[(day.groupby(rows["instrument"].to_numpy()).diff() != 1).to_numpy()]
+    issues = {"date": first["as_of"], "subject": first["instrument"], "detail": first["detail"]}
+    return pd.DataFrame({name: column.to_numpy() for name, column in issues.items()}).assign(kind=VALUE_MISMATCH)

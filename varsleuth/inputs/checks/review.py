@@ -1,0 +1,97 @@
+"""All that `varsleuth check` has to say about a book's holdings, over all its days."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from varsleuth.inputs.cache.summaries import as_issues
+from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.checks.fill_prices import fill_price_issues
+from varsleuth.inputs.checks.mark_dates import mark_date_advice
+from varsleuth.inputs.checks.reconciliation import reconcile
+from varsleuth.inputs.checks.rhythm import STALE_POSITIONS, positions_in_force, stale_issues
+from varsleuth.inputs.checks.stand_ins import SHORT_HISTORY, UNPRICED, StandInWatch, late_start_issues
+from varsleuth.valuation.causes.mismatches import VALUE_MISMATCH
+
+BLOCK_DAYS = 250
+_OUTCOMES = {
+    "marks": "priced by the positions' own market values where they have no prices",
+    "leave_out": "left out of the VaR and the P&L where they have no prices",
+}
+
+
+@dataclass
+class HoldingsReview:
+    mismatches: list[str] = field(default_factory=list)
+    """One line a misvalued holding, the largest error first."""
+    warnings: list[str] = field(default_factory=list)
+    """What else makes the figures wrong or incomplete, though a run goes on."""
+    choices: list[str] = field(default_factory=list)
+    """What the settings do about holdings with no prices, or too few."""
+    issues: pd.DataFrame = field(default_factory=as_issues)
+    """The other data issues that a run would find."""
+
+
+def review_holdings(inputs: Inputs, closes: pd.DatetimeIndex) -> HoldingsReview:
+    """Review the positions of some consecutive closes, from the book's first. They need not be fit to run."""
+    if not (inputs.valued and inputs.holdings.conventions.first_closes and len(closes)):
+        return HoldingsReview()
+    in_force = positions_in_force(inputs, closes)
+    blocks = closes.searchsorted(in_force["as_of"]) // BLOCK_DAYS
+    found = [reconcile(inputs, rows) for _, rows in in_force.groupby(blocks)] or [reconcile(inputs, in_force)]
+    marked_at = pd.concat(part.marked_at for part in found).drop_duplicates()
+    late = late_start_issues(inputs, closes[0])
+
+    watch = StandInWatch(inputs)
+    issues = as_issues(*(watch.issues(needs) for needs in inputs.holdings.price_needs(closes)))
+    chosen = issues["kind"].isin([UNPRICED, SHORT_HISTORY])
+    others = [issues[~chosen]]
+    if inputs.trading and len(fills := inputs.trading.fills[inputs.trading.fills["date"] <= closes[-1]]):
+        others.append(fill_price_issues(inputs.holdings.contracts, inputs.holdings.valued_fills(fills)))
+    return HoldingsReview(
+        _mismatch_lines(pd.concat(part.mismatches for part in found)),
+        [
+            *mark_date_advice(inputs, marked_at),
+            *_stale_lines(in_force),
+            *(f"{issue.subject}  {SHORT_HISTORY}: {issue.detail}" for issue in late.itertuples()),
+        ],
+        _choice_lines(inputs, issues[chosen]),
+        as_issues(*others),
+    )
+
+
+def _mismatch_lines(mismatches: pd.DataFrame) -> list[str]:
+    error = (mismatches["value"].abs() - mismatches["stated_value"].abs()).abs()
+    worst = mismatches.assign(error=error).sort_values("error", ascending=False, kind="stable")
+    spans = mismatches.groupby("instrument")["as_of"].agg(["min", "max"])
+    return [
+        f"{row.instrument}  {VALUE_MISMATCH} from {spans['min'][row.instrument]:%Y-%m-%d} to "
+        f"{spans['max'][row.instrument]:%Y-%m-%d}: {row.detail}"
+        for row in worst.drop_duplicates("instrument").itertuples()
+    ]
+
+
+def _stale_lines(in_force: pd.DataFrame) -> list[str]:
+    """One line a portfolio, on its longest pause."""
+    stale = in_force[in_force["stale"]].sort_values("age", ascending=False, kind="stable")
+    pauses = stale.groupby("portfolio")["positions_date"].nunique()
+    lines = []
+    for issue in stale_issues(stale.drop_duplicates("portfolio")).itertuples():
+        more = f" That is the longest of {pauses[issue.subject]:,} such pauses." * bool(pauses[issue.subject] > 1)
+        lines.append(f"{issue.subject}  {STALE_POSITIONS} on {issue.date:%Y-%m-%d}: {issue.detail}{more}")
+    return lines
+
+
+def _choice_lines(inputs: Inputs, issues: pd.DataFrame) -> list[str]:
+    settings, lines = inputs.book.settings, []
+    unpriced, young = (issues[issues["kind"] == kind].drop_duplicates("subject") for kind in (UNPRICED, SHORT_HISTORY))
+    if len(unpriced):
+        lines.append(f"{UNPRICED}: {_OUTCOMES[settings.positions.unpriced]}: {', '.join(sorted(unpriced['subject']))}.")
+        hinted = unpriced[unpriced["detail"].str.contains("Did you mean")]
+        lines += [f"{issue.subject}  {UNPRICED}: {issue.detail}" for issue in hinted.itertuples()]
+    if len(young) and settings.model.short_history:
+        names = ", ".join(sorted(young["subject"]))
+        lines.append(
+            f'{SHORT_HISTORY}: take the moves of "{settings.model.short_history.proxy}" where they have none: {names}.'
+        )
+    return lines

@@ -1,0 +1,63 @@
+"""Which positions are in force at a close, and whether newer ones are overdue."""
+
+import numpy as np
+import pandas as pd
+
+from varsleuth.core.arrays import IntArray
+from varsleuth.inputs.catalogue import Inputs
+
+STALE_POSITIONS = "stale_positions"
+RECENT = 20
+"""A portfolio's rhythm is that of this many pauses between its latest dates."""
+LEAST = 3
+"""With fewer pauses than this it has no rhythm yet."""
+
+
+def positions_in_force(inputs: Inputs, closes: pd.DatetimeIndex) -> pd.DataFrame:
+    """`as_of, portfolio, positions_date, age, usual, stale` for each close and each leaf that is in the book.
+
+    `age` and `usual` are trading days: since the positions' date, and from one date to the next. Positions are stale
+    when they are more than half as old again as is usual. A flat portfolio's never are.
+    """
+    days, parts = inputs.book.calendar.days, []
+    for portfolio, own in inputs.position_index.groupby("portfolio", observed=True)["date"]:
+        dates = pd.DatetimeIndex(own).sort_values()
+        latest = dates.searchsorted(closes, side="right") - 1
+        held, latest = closes[latest >= 0], latest[latest >= 0]
+        numbers = days.searchsorted(dates)
+        age, usual = days.searchsorted(held) - numbers[latest], np.zeros(len(held), dtype=np.intp)
+        for at in np.unique(latest[age > 1]):
+            usual[latest == at] = _usual_pause(numbers[max(at - RECENT, 0) : at + 1])
+        keys = {"as_of": held, "portfolio": portfolio, "positions_date": dates[latest]}
+        parts.append(pd.DataFrame({**keys, "age": age, "usual": usual, "stale": (usual > 0) & (age > 1.5 * usual)}))
+    rows = pd.concat(parts, ignore_index=True)
+    if rows["stale"].any():
+        dates = rows.loc[rows["stale"], "positions_date"]
+        held = inputs.positions(dates.min(), dates.max()).query("quantity != 0")
+        open_books = pd.MultiIndex.from_frame(held[["date", "portfolio"]])
+        rows["stale"] &= pd.MultiIndex.from_frame(rows[["positions_date", "portfolio"]]).isin(open_books)
+    return rows
+
+
+def _usual_pause(day_numbers: IntArray) -> int:
+    """The longest pause but for rare outages; 0 if there is no rhythm, as where rows are written only upon a trade."""
+    pauses = np.diff(np.unique(day_numbers))
+    if len(pauses) < LEAST:
+        return 0
+    regular = pauses[pauses <= 1.5 * np.median(pauses)]
+    if len(regular) >= 0.8 * len(pauses):
+        return int(regular.max())
+    return int(pauses.max()) if len(pauses) >= RECENT // 2 else 0
+
+
+def stale_issues(in_force: pd.DataFrame) -> pd.DataFrame:
+    """A data issue for each close on which a leaf's positions are stale."""
+    stale = in_force[in_force["stale"]]
+    details = [
+        f"Its latest positions are of {row.positions_date:%Y-%m-%d}, {row.age:,} trading days old, and new ones "
+        f"usually come {'every day' if row.usual == 1 else f'within {row.usual} trading days'}. The figures take them "
+        "as still held. Add the later files. If the portfolio was closed, give it a row with quantity 0, or set end."
+        for row in stale.itertuples()
+    ]
+    issues = {"date": stale["as_of"], "subject": stale["portfolio"], "kind": STALE_POSITIONS}
+    return pd.DataFrame(issues).assign(detail=pd.array(details, "str"))
