@@ -11,10 +11,15 @@ from rich.table import Column, Table
 
 from varsleuth.book.folder import book_folder
 from varsleuth.warehouse import open_warehouse
-from varsleuth.warehouse.tally import exception_counts, issue_counts
+from varsleuth.warehouse.tally import actual_counts, exception_counts, issue_counts
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from assets.running.session import Session
+    from varsleuth.report.news import News
+
+NAMED = 5
 
 
 def counted(number: int, noun: str) -> str:
@@ -22,23 +27,27 @@ def counted(number: int, noun: str) -> str:
 
 
 def print_summary(session: "Session", seconds: float) -> None:
+    # Other commands import this module for `counted`, and should not pay for the report's libraries.
+    from varsleuth.report.alerts import read_alerts
+    from varsleuth.report.news import News
+
     run, plan, book = session.run, session.plan, session.run.book
     with open_warehouse(book.warehouse) as warehouse:
-        exceptions, issues = exception_counts(warehouse, run.first), issue_counts(warehouse, run.first)
+        clean, actual = exception_counts(warehouse, run.first), actual_counts(warehouse, run.first)
+        issues = issue_counts(warehouse, run.first)
+        news = News(book, warehouse, run.last)
+        alerts, standing = read_alerts(news), _standing(news)
+    for alert in alerts:
+        _print("\n".join([f"Warning: {alert.title}.", *alert.paragraphs, ""]))
     span = (
         f"{run.first:%Y-%m-%d} to {run.last:%Y-%m-%d}, {len(run.days):,} days,"
         if len(run.days) > 1
         else run.last.date()
     )
     print(f"Ran {span} for {counted(len(run.inputs.tree.nodes), 'portfolio')} in {seconds:.1f} s ({plan.reason}).")
-    if exceptions.empty:
-        print("No exceptions.")
-    else:
-        headers = ("VaR", "Exceptions", "Market moves", "Model issues", "Not final", "To review")
-        table = Table(*(Column(header, justify="right") for header in headers), box=box.SIMPLE_HEAD)
-        for confidence, *counts, _ in exceptions.itertuples(index=False):
-            table.add_row(f"{confidence * 100:g}%", *(f"{count:,}" for count in counts))
-        Console().print(table)
+    _print_exceptions(clean, actual)
+    for title, text in standing:
+        _print(f"{title + ':':<14}{text}")
     if session.restated:
         print(f"Restated:     {counted(session.restated, 'published figure')} (table restatements)")
     if len(issues):
@@ -46,15 +55,58 @@ def print_summary(session: "Session", seconds: float) -> None:
         print(f"Data issues:  {kinds} (table data_issues)")
     print(f"Warehouse:    {_short(book.warehouse)}")
     print(f"Report:       {_short(book.reports / 'latest.html')}")
-    if len(exceptions):
+    if latest := [*clean["latest"], *actual["latest"]]:
         elsewhere = "" if book.path == book_folder(None).resolve() else f" --book {shlex.quote(_short(book.path))}"
-        print(f"Next:         varsleuth explain {exceptions['latest'].max():%Y-%m-%d}{elsewhere}")
+        print(f"Next:         varsleuth explain {max(latest):%Y-%m-%d}{elsewhere}")
     for outcome in session.outcomes.values():
         for check, finding in outcome.findings.items():
             if not finding.passed:
                 print(f"Warning: {check.name}: {finding.detail}", file=sys.stderr)
     if plan.waiting:
         print(f"Warning: {plan.waiting}", file=sys.stderr)
+
+
+def _print_exceptions(clean: "pd.DataFrame", actual: "pd.DataFrame") -> None:
+    if clean.empty:
+        print("No exceptions." if actual.empty else "No exceptions on clean P&L.")
+    else:
+        headers = ("VaR", "Exceptions", "Market moves", "Model issues", "Not final", "To review")
+        table = Table(*(Column(header, justify="right") for header in headers), box=box.SIMPLE_HEAD)
+        for confidence, *counts, _ in clean.itertuples(index=False):
+            table.add_row(f"{confidence * 100:g}%", *(f"{count:,}" for count in counts))
+        Console().print(table)
+    for confidence, exceptions, alone, _ in actual.itertuples(index=False):
+        print(
+            f"Actual P&L:   {counted(exceptions, 'exception')} at {confidence * 100:g}%, "
+            f"{alone:,} of them with the clean P&L within the VaR"
+        )
+
+
+def _standing(news: "News") -> list[tuple[str, str]]:
+    """Where the book stands on the run's last day, as far as that calls for a decision."""
+    from varsleuth.report.alerts import coverage
+    from varsleuth.report.corrections import read_corrections
+    from varsleuth.report.headlines import limit_breach
+    from varsleuth.report.wording import some
+
+    lines = [("Red zone", some(news.in_the_red, NAMED))]
+    lines += [("Covered", coverage(row)) for name, row in news.exposures.items() if "/" not in name]
+    breaches, currency = news.limit_breaches, news.book.settings.currency
+    lines += [("Limit", f"{row['portfolio']} {limit_breach(row, currency)}") for row in breaches[:NAMED]]
+    if len(breaches) > NAMED:
+        lines.append(("Limit", f"{len(breaches) - NAMED:,} more are over theirs (table limit_use)"))
+    reviewed = [one for one in read_corrections(news) if one.status]
+    lines += [("Withdrawn", f"{one.date:%Y-%m-%d} of {one.portfolio} {one.sentence}") for one in reviewed[:NAMED]]
+    if len(reviewed) > NAMED:
+        lines.append(("Withdrawn", f"{len(reviewed) - NAMED:,} more that had been reviewed (table restatements)"))
+    return [(title, text) for title, text in lines if text]
+
+
+def _print(text: str) -> None:
+    """Names come from users' files: a terminal must not obey their control characters, or fail to encode them."""
+    plain = "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text.replace("−", "-"))
+    encoding = sys.stdout.encoding or "utf-8"
+    print(plain.encode(encoding, "replace").decode(encoding))
 
 
 def _short(path: Path) -> str:

@@ -115,9 +115,8 @@ def test_from_the_summary_to_a_portfolio_and_on_to_a_case_file(page, crash, demo
     loss, var = -days.at[DAY, "clean_pnl"], risk.at[(DESK, EVE), "var"]
     assert f"On 16 March 2020, {DESK} lost {loss:,.0f} USD against a 99% VaR of {var:,.0f} USD" in view.inner_text()
     charts = drawn(view)
-    assert set(charts) == {"scenarios", "forward", "lasso", "split"}
+    assert set(charts) == {"scenarios", "lasso", "split"}
     assert sum(charts["scenarios"][None]["y"]) == 250
-    assert charts["forward"][None]["text"][-4:] == ["pending"] * 4
     assert sum(charts["split"]["P&L on the day"]["x"]) == approx(-loss, rel=1e-5)
 
     page.go_back()
@@ -142,7 +141,8 @@ def test_users_text_stays_text_in_the_page_and_its_charts(page, nights):
     assert page.title().startswith(f"{PROXY_DESK}, {BASIS:%Y-%m-%d}")
     assert view.locator("blockquote").inner_text() == NOTE
     labels = {text.strip() for text in view.locator(".chart text").all_text_contents()}
-    assert labels >= {PROXIED, f"1. {PROXIED}", f"2. {OTHER}"}
+    assert labels >= {PROXIED, OTHER}
+    assert any(text.startswith(f"1. {PROXIED}: ") for text in labels)
     assert page.locator("main img, main i, .chart a").count() == 0
 
 

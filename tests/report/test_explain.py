@@ -40,8 +40,8 @@ def test_a_label_outranks_the_rule_and_the_rule_is_still_told(nights):
 
 
 def test_a_spike_is_warned_of_from_the_day_that_shows_it(nights):
-    assert f"This exception rests on a doubted price ({PLAIN}: spike)" in explain(nights.path, SPIKE)
-    assert "doubted" not in explain(nights.path, SPIKE, "--as-of", f"{SPIKE:%Y-%m-%d}")
+    assert f"This exception rests on a suspect price ({PLAIN}: spike)" in explain(nights.path, SPIKE)
+    assert "suspect" not in explain(nights.path, SPIKE, "--as-of", f"{SPIKE:%Y-%m-%d}")
 
 
 def test_a_quiet_day_takes_a_line(nights):

@@ -33,7 +33,7 @@ def test_the_day_after_a_spike_lists_it_and_warns_in_the_case_file(nights):
     assert "No exceptions today" in section(page, "summary")
     assert "The five trading days before had 2 exceptions at 99%" in section(page, "summary")
     assert f"{PLAIN} Spike" in section(page, "data")
-    assert "rests on a doubted price" in section(page, views(page, "case")[f"{PLAIN_DESK}, {DAYS[116]:%Y-%m-%d}"])
+    assert "rests on a suspect price" in section(page, views(page, "case")[f"{PLAIN_DESK}, {DAYS[116]:%Y-%m-%d}"])
 
 
 def test_a_label_shows_as_a_changed_verdict_and_a_restatement(nights):

@@ -28,7 +28,12 @@ class Breach:
 
     @property
     def to_review(self) -> list[Row]:
-        return [level for level in self.levels if level["needs_review"]]
+        """A withheld verdict waits for a correction of the engine's files, and not for a person's label."""
+        return [level for level in self.levels if level["needs_review"] and not is_withheld(level)]
+
+    @property
+    def withheld(self) -> bool:
+        return is_withheld(self.top)
 
     @property
     def urgency(self) -> tuple[float, bool, list[str]]:
@@ -44,6 +49,11 @@ def breaches(exceptions: pd.DataFrame) -> list[Breach]:
         for levels in grouped(exceptions, "date", "portfolio").values()
     ]
     return sorted(found, key=lambda breach: (-breach.date.value, breach.urgency))
+
+
+def is_withheld(row: Row) -> bool:
+    """Whether a row of `exception_history` has no verdict because the engine's files do not fit together."""
+    return row["verdict"] is None and row.get("caution") == "engine_mismatch"
 
 
 def probability(row: Row) -> float | None:

@@ -6,15 +6,22 @@ from dataclasses import dataclass
 import pandas as pd
 
 from varsleuth.book import Book
+from varsleuth.classification.rule import is_model_issue
 from varsleuth.core.arrays import FloatArray
 from varsleuth.inputs.market.doubts import DOUBT_KINDS
-from varsleuth.report.breaches import Breach
+from varsleuth.measures.model_causes import MATERIAL
+from varsleuth.report.breaches import EXACT, Breach
+from varsleuth.report.news import WINDOW
 from varsleuth.report.rows import Row, grouped, rows
+from varsleuth.warehouse.report import standing_exceptions
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.table import Table
 from varsleuth.warehouse.tables.attribution import ATTRIBUTION_HISTORY
-from varsleuth.warehouse.tables.book import DATA_ISSUES, LABELS, PNL, SCENARIO_VECTORS
+from varsleuth.warehouse.tables.book import DATA_ISSUES, LABELS, PNL, SCENARIO_DETAILS, SCENARIO_VECTORS
 from varsleuth.warehouse.tables.classification import FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES, VERDICTS
+from varsleuth.warehouse.tables.engine_checks import ENGINE_CHECKS
+from varsleuth.warehouse.tables.measures import OFFICIAL_RISK
+from varsleuth.warehouse.tables.sign_off import REVIEWS
 from varsleuth.warehouse.tables.valuation import EXCEPTION_CAUSES, PNL_CAUSES
 
 CLASSIFIERS = {
@@ -36,6 +43,7 @@ CAUSES = {
 MEASURES = {"clean": "Clean P&L", "var": "Model's own P&L", "unexplained": "Unexplained P&L"}
 _OF_MOVES = ("spike", "split", "unit_flip", "frozen", "gap")
 """Doubts that are dated by the move they spoil. Any other issue with a close bears on the next day too."""
+_MISVALUED = ": value_mismatch"
 _TABLES = (
     PNL,
     P_VALUES,
@@ -46,7 +54,9 @@ _TABLES = (
     PNL_CAUSES,
     ATTRIBUTION_HISTORY,
     LABELS,
+    REVIEWS,
 )
+_OF_THE_EVE = (SCENARIO_VECTORS, SCENARIO_DETAILS, OFFICIAL_RISK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +66,15 @@ class Case(Breach):
     as_of: pd.Timestamp
     currency: str
     pnl: Row
-    p_values: Row
-    scenarios: FloatArray
+    p_values: Row | None
+    """None, like `scenarios`, where the engine gave an official VaR but no vector."""
+    scenarios: FloatArray | None
     """The vector made at the close before."""
+    weights: FloatArray | None
+    """None if the scenarios weigh the same."""
+    vector_var: float | None
+    """The vector's own VaR at the highest level broken, where the engine's official one differs from it."""
+    engine_check: Row | None
     forward: list[Row]
     forward_days: int
     answers: dict[str, dict[float, Row]]
@@ -73,8 +89,16 @@ class Case(Breach):
     """By measure, in the order of `MEASURES`. Empty for an imported leaf."""
     labels: list[Row]
     """The latest comes last."""
+    reviews: list[Row]
+    """The steps of its review, in order."""
+    leading_factors: list[Row]
+    suspects: list[Row]
+    market_moves: int
+    """The portfolio's market moves at the highest level broken, in the 250 days that end with this one."""
     doubts: list[str]
-    """The doubted prices behind the loss, such as `AAPL: spike`."""
+    """The suspect prices behind the loss, such as `AAPL: spike`."""
+    misvalued: list[str]
+    """The holdings behind the loss that are not valued as their positions file says."""
     issues: list[Row]
     """The data issues behind those doubts, and the portfolio's own."""
 
@@ -85,6 +109,59 @@ class Case(Breach):
         return holding[-1] if holding else None
 
     @property
+    def is_exact(self) -> bool:
+        return self.top["basis"] in EXACT
+
+    @property
+    def guesses(self) -> dict[str, float]:
+        """Each classifier's probability of a model issue at the highest level broken.
+
+        Empty where they would only distract: the verdict is exact or withheld, or a caution has overruled them.
+        """
+        if self.is_exact or self.top.get("caution"):
+            return {}
+        given = {name: answers.get(self.top["confidence"]) for name, answers in self.answers.items()}
+        return {name: answer["p_model_issue"] for name, answer in given.items() if answer}
+
+    @property
+    def missed_loss(self) -> float | None:
+        """Under a market move, the loss that the model did not see, if it is material.
+
+        An estimate of it counts only if it is more than twice its standard error, and no caution hangs over it.
+        """
+        top = self.top
+        if top["verdict"] != "market_move":
+            return None
+        if self.pnl["var_pnl"] is not None:
+            if is_model_issue(self.pnl["var_pnl"], top["var"]):
+                return None
+            loss, noise = -self.pnl["unexplained_pnl"], 0.0
+        elif self.estimate and self.estimate["standard_error"] is not None and not top.get("caution"):
+            loss, noise = self.estimate["var_pnl"] - top["clean_pnl"], 2 * self.estimate["standard_error"]
+        else:
+            return None
+        return loss if loss > noise and loss >= MATERIAL * top["var"] else None
+
+    @property
+    def hides_a_flaw(self) -> bool:
+        return self.missed_loss is not None
+
+    @property
+    def flaw(self) -> Row | None:
+        """The leading cause of the unexplained loss, where it is known and worth telling.
+
+        It has `cause`, `pnl`, `instrument` and `instrument_pnl`.
+        """
+        row = self.cause
+        if row and row["cause"] in CAUSES:
+            names = ("cause", "cause_pnl", "instrument", "instrument_pnl")
+        elif row and row["model_cause"]:
+            names = ("model_cause", "model_cause_pnl", "model_instrument", "model_instrument_pnl")
+        else:
+            return None
+        return dict(zip(("cause", "pnl", "instrument", "instrument_pnl"), (row[name] for name in names), strict=True))
+
+    @property
     def telling_measure(self) -> str:
         """The P&L whose components explain the verdict: the unexplained one for a model issue."""
         is_model_issue = self.top["verdict"] == "model_issue" and "unexplained" in self.attribution
@@ -93,17 +170,11 @@ class Case(Breach):
     @property
     def measures(self) -> list[str]:
         """The attributions that have something to say, the telling one first."""
-        telling = [name for name, fit in self.attribution.items() if len(fit["components"]) > 1 and fit["pnl"].any()]
+        telling = [name for name, fit in self.attribution.items() if _parts_that_move(fit) > 1 and fit["pnl"].any()]
         return sorted(telling, key=lambda name: name != self.telling_measure)
 
     def component_name(self, component: str) -> str:
         return "the residual" if component == "(residual)" else component.removeprefix(f"{self.portfolio}/")
-
-    def losers(self, measure: str) -> list[tuple[str, float]]:
-        """The components that lost on the day, the worst first."""
-        fit = self.attribution.get(measure)
-        parts = sorted(zip(fit["pnl"], fit["components"], strict=True)) if fit else []
-        return [(self.component_name(name), float(pnl)) for pnl, name in parts if pnl < 0]
 
 
 def read_cases(book: Book, warehouse: Warehouse, breaches: Sequence[Breach], as_of: pd.Timestamp) -> list[Case]:
@@ -118,37 +189,40 @@ def read_cases(book: Book, warehouse: Warehouse, breaches: Sequence[Breach], as_
         for table in _TABLES
     }
     made = list(eves.values())
-    frame = warehouse.read(SCENARIO_VECTORS, made[0], made[-1], as_of=made, portfolio=names)
-    vectors = dict(zip(zip(frame["as_of"], frame["portfolio"], strict=True), frame["pnl"], strict=True))
+    made_before = {
+        table: grouped(warehouse.read(table, made[0], made[-1], as_of=made, portfolio=names), "as_of", "portfolio")
+        for table in _OF_THE_EVE
+    }
+    checks = grouped(warehouse.read(ENGINE_CHECKS, dates[0], as_of, as_of=dates, portfolio=names), "as_of", "portfolio")
     issues = rows(warehouse.read(DATA_ISSUES, made[0], as_of, date=[*dates, *made]))
-    return [
-        _case(
-            book,
-            breach,
-            as_of,
-            {table: groups.get(breach.key, []) for table, groups in found.items()},
-            vectors[eves[breach.date], breach.portfolio],
-            [
-                issue
-                for issue in issues
-                if issue["date"] == breach.date
-                or (issue["date"] == eves[breach.date] and issue["kind"] not in _OF_MOVES)
-            ],
-        )
-        for breach in breaches
-    ]
+    starts = {date: book.calendar.shift(date, 1 - WINDOW) for date in dates}
+    year = standing_exceptions(warehouse, starts[dates[0]], dates[-1], as_of)
+    year = year.loc[year["verdict"] == "market_move", ["portfolio", "confidence", "date"]]
+    market_moves = grouped(year[year["portfolio"].isin(names)], "portfolio", "confidence")
+
+    cases = []
+    for breach in breaches:
+        date, eve = breach.date, eves[breach.date]
+        own = {table: groups.get(breach.key, []) for table, groups in found.items()}
+        own |= {table: groups.get((eve, breach.portfolio), []) for table, groups in made_before.items()}
+        own[ENGINE_CHECKS] = checks.get(breach.key, [])
+        own[DATA_ISSUES] = [
+            issue
+            for issue in issues
+            if issue["date"] == date or (issue["date"] == eve and issue["kind"] not in _OF_MOVES)
+        ]
+        alike = market_moves.get((breach.portfolio, breach.top["confidence"]), [])
+        cases.append(_case(book, breach, as_of, own, sum(starts[date] <= row["date"] <= date for row in alike)))
+    return cases
 
 
-def _case(
-    book: Book,
-    breach: Breach,
-    as_of: pd.Timestamp,
-    found: dict[Table, list[Row]],
-    scenarios: FloatArray,
-    issues: list[Row],
-) -> Case:
-    [pnl], [p_values] = found[PNL], found[P_VALUES]
-    cause = next((row for row in found[EXCEPTION_CAUSES] if row["confidence"] == breach.top["confidence"]), None)
+def _case(book: Book, breach: Breach, as_of: pd.Timestamp, found: dict[Table, list[Row]], market_moves: int) -> Case:
+    [pnl], issues = found[PNL], found[DATA_ISSUES]
+    p_values, vector, check = (next(iter(found[table]), None) for table in (P_VALUES, SCENARIO_VECTORS, ENGINE_CHECKS))
+    cause, official = (
+        next((row for row in found[table] if row["confidence"] == breach.top["confidence"]), None)
+        for table in (EXCEPTION_CAUSES, OFFICIAL_RISK)
+    )
     estimates = {row["estimator"]: row for row in found[VAR_PNL_ESTIMATES] if pnl["var_pnl"] is None}
     fits = {row["measure"]: row for row in found[ATTRIBUTION_HISTORY]}
     answers = {
@@ -165,18 +239,37 @@ def _case(
         currency=book.settings.currency,
         pnl=pnl,
         p_values=p_values,
-        scenarios=scenarios,
+        scenarios=vector["pnl"] if vector else None,
+        weights=next((row["weights"] for row in found[SCENARIO_DETAILS]), None),
+        vector_var=official["vector_var"] if official and has_a_gap(official) else None,
+        engine_check=check,
         forward=found[FORWARD_P_VALUES],
-        forward_days=len(book.calendar.between(breach.date, p_values["forward_due"])),
+        forward_days=len(book.calendar.between(breach.date, p_values["forward_due"])) if p_values else 0,
         answers={name: given for name, given in answers.items() if given},
-        estimate=estimates.get("reconstruction") or estimates.get("same_day"),
+        estimate=None if breach.withheld else estimates.get("reconstruction") or estimates.get("same_day"),
         cause=cause,
         unexplained_by_cause=dict(sorted(parts.items(), key=lambda part: part[1])),
         attribution={measure: fits[measure] for measure in MEASURES if measure in fits},
         labels=sorted(found[LABELS], key=lambda label: (label["as_of"], label["confidence"] is not None)),
-        doubts=doubts,
+        reviews=found[REVIEWS],
+        leading_factors=[],
+        suspects=[],
+        market_moves=market_moves,
+        doubts=[doubt for doubt in doubts if not doubt.endswith(_MISVALUED)],
+        misvalued=[doubt.removesuffix(_MISVALUED) for doubt in doubts if doubt.endswith(_MISVALUED)],
         issues=price_issues + [issue for issue in issues if issue["subject"] == breach.portfolio],
     )
+
+
+def _parts_that_move(fit: Row) -> int:
+    """How many of a fit's components had any P&L, on the day or before it."""
+    shares = fit["variance_explained" if fit["covariance_shares"] is None else "covariance_shares"]
+    return int(((fit["pnl"] != 0) | (abs(shares) > 1e-9)).sum())
+
+
+def has_a_gap(official: Row) -> bool:
+    """Whether a row of `official_risk` differs from its vector's VaR by more than an engine's rounding would."""
+    return official["gap"] is not None and abs(official["gap"]) > 0.005 * abs(official["var"])
 
 
 def _doubts(cause: Row | None, issues: list[Row]) -> tuple[list[str], list[Row]]:

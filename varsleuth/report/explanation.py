@@ -7,12 +7,27 @@ from collections.abc import Sequence
 import pandas as pd
 from rich.cells import cell_len
 
-from varsleuth.report import narrative
-from varsleuth.report.breaches import breaches, excess, probability
+from varsleuth.report import headlines, narrative, trading
+from varsleuth.report.alerts import read_alerts
+from varsleuth.report.breaches import breaches, excess
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, MEASURES, Case, read_cases
+from varsleuth.report.drivers import components, leading, others
 from varsleuth.report.news import News
+from varsleuth.report.register import review_step
 from varsleuth.report.rows import Row
-from varsleuth.report.wording import DASH, amount, chance, iso, level, long_date, multiple, p_value, percent, words
+from varsleuth.report.wording import (
+    DASH,
+    amount,
+    chance,
+    iso,
+    level,
+    long_date,
+    multiple,
+    p_value,
+    percent,
+    some,
+    words,
+)
 from varsleuth.warehouse.report import standing_exceptions
 
 ENTRIES = 25
@@ -29,18 +44,21 @@ def explain_day(news: News, as_of: pd.Timestamp, width: int) -> str:
     found = breaches(news.ours(exceptions[exceptions["date"] == day]))
     cases = read_cases(book, news.warehouse, found, as_of)
     title = f"{day.day_name()} {long_date(day)}"
-    blocks = []
-    if cases:
-        head, verdicts = narrative.headline(found, len(tested))
-        known = f"Amounts are in {book.settings.currency}, verdicts as known on {long_date(as_of)}."
-        blocks += [_wrap([f"{title}: {head}.", f"{verdicts} {known}"], width), _overview(cases)]
+    currency, on_actual = book.settings.currency, news.on_actual
+    blocks = [_wrap([f"Warning: {alert.title}.", *alert.paragraphs], width) for alert in read_alerts(news)]
+    if cases or on_actual:
+        head, verdicts = headlines.headline(found, on_actual, len(tested)), headlines.verdicts(cases, found, on_actual)
+        known = f"Amounts are in {currency}, verdicts as known on {long_date(as_of)}."
+        blocks.append(_wrap([f"{title}: {head}.", f"{verdicts} {known}"], width))
+        blocks += filter(None, [_overview(cases), _actual_overview(on_actual)])
     elif tested:
         blocks.append(_wrap([f"{title}: no exceptions{f' in {portfolio}' if portfolio else ''}."], width))
+        if news.in_the_red:
+            blocks.append(_wrap([f"In the red zone: {some(news.in_the_red, 5)}."], width))
     else:
         blocks.append([f"{title}: nothing could be tested."])
     if untested:
-        names = ", ".join(untested[:5]) + (f" and {len(untested) - 5:,} more" if len(untested) > 5 else "")
-        blocks.append(_wrap([f"Not tested, for lack of a VaR or a P&L: {names}."], width))
+        blocks.append(_wrap([f"Not tested, for lack of a VaR or a P&L: {some(untested, 5)}."], width))
     cases.sort(key=lambda case: case.portfolio != portfolio)
     for case in cases[:ENTRIES]:
         blocks.append(_entry(case, width))
@@ -48,63 +66,83 @@ def explain_day(news: News, as_of: pd.Timestamp, width: int) -> str:
             blocks += [[f"  {line}" for line in table] for table in _evidence(case)]
     if len(cases) > ENTRIES:
         blocks.append([f"The last {len(cases) - ENTRIES:,} in the overview have no entry here."])
+    for row in on_actual[:ENTRIES]:
+        sentences = [f"It {trading.loss(row, currency)}", trading.cause(row, currency)]
+        blocks.append([_safe(f"{row['portfolio']}: on actual P&L alone"), *_wrap(sentences, width, "  - ")])
     if cases and cases[0].portfolio != portfolio:
         blocks.append([f"For all the evidence on one: varsleuth explain {iso(day)} --portfolio NAME"])
     return "\n\n".join("\n".join(block) for block in blocks)
 
 
 def _overview(cases: list[Case]) -> list[str]:
-    body = []
-    for case in cases:
-        top = case.top
-        marks = [narrative.basis(top), *["review"] * bool(case.to_review), *["doubted price"] * bool(case.doubts)]
-        cause = case.cause["cause"] if case.cause else None
-        verdict = narrative.verdict_name(top["verdict"])
-        if top["verdict"] == "model_issue" and cause in CAUSES:
-            verdict += f": {words(cause)}"
-        body.append(
-            [
-                case.portfolio,
-                level(top["confidence"]),
-                amount(top["clean_pnl"]),
-                amount(top["var"]),
-                multiple(excess(top)),
-                f"{verdict} ({', '.join(filter(None, marks))})",
-            ]
-        )
-    return _table(["Portfolio", "Level", "Clean P&L", "VaR", "Loss/VaR", "Verdict"], "<>>>><", body)
+    body = [
+        [
+            case.portfolio,
+            level(case.top["confidence"]),
+            amount(case.top["clean_pnl"]),
+            amount(case.top["var"]),
+            multiple(excess(case.top)),
+            _verdict(case),
+        ]
+        for case in cases
+    ]
+    return _table(["Portfolio", "Level", "Clean P&L", "VaR", "Loss/VaR", "Verdict"], "<>>>><", body) if body else []
+
+
+def _verdict(case: Case) -> str:
+    verdict, flaw = narrative.verdict_of(case.top), case.flaw
+    if case.hides_a_flaw:
+        verdict += f", plus {words(flaw['cause']) if flaw else 'an unexplained loss'}"
+    elif flaw and case.top["verdict"] == "model_issue":
+        verdict += f": {words(flaw['cause'])}"
+    flags = {"review": case.to_review, "suspect price": case.doubts, "value mismatch": case.misvalued}
+    marks = ", ".join(filter(None, [narrative.basis(case.top), *(flag for flag, raised in flags.items() if raised)]))
+    return f"{verdict} ({marks})" if marks else verdict
+
+
+def _actual_overview(on_actual: list[Row]) -> list[str]:
+    body = [
+        [
+            row["portfolio"],
+            level(row["confidence"]),
+            amount(row["actual_pnl"]),
+            amount(row["var"]),
+            multiple(trading.excess(row)),
+            amount(row["clean_pnl"]),
+        ]
+        for row in on_actual
+    ]
+    header = ["On actual P&L alone", "Level", "Actual P&L", "VaR", "Loss/VaR", "Clean P&L"]
+    return _table(header, "<>>>>>", body) if body else []
 
 
 def _entry(case: Case, width: int) -> list[str]:
     warning = narrative.warning(case)
     lines = [
         *([f"Warning: {warning}"] if warning else []),
-        f"It {narrative.loss(case)} {narrative.rank(case)}",
-        f"{narrative.verdict(case)} {narrative.other_levels(case)}",
-        f"{narrative.cause(case)} {narrative.mend(case)}",
-        narrative.drivers(case),
+        " ".join([f"It {narrative.loss(case)}", *narrative.setting(case)]),
+        *narrative.findings(case),
+        narrative.too_many_market_moves(case),
+        *(f"Review: {review_step(step)}" for step in case.reviews[-1:]),
     ]
-    title = f"{case.portfolio}: {narrative.verdict_name(case.top['verdict']).lower()}"
+    title = f"{case.portfolio}: {narrative.verdict_of(case.top).lower()}"
     return [_safe(title), *_wrap(lines, width, "  - ")]
 
 
 def _evidence(case: Case) -> list[list[str]]:
-    levels = [row["confidence"] for row in case.levels]
-    answers = [
-        ["VaR", *(amount(row["var"]) for row in case.levels)],
-        *([CLASSIFIERS[name], *(_answer(given.get(at)) for at in levels)] for name, given in case.answers.items()),
+    levels = [
+        [level(row["confidence"]), amount(row["var"]), narrative.verdict_of(row), narrative.basis(row)]
+        for row in case.levels
     ]
-    forward = {row["k"]: row["pv"] for row in case.forward}
-    steps = range(1, case.forward_days + 1)
-    p_values = [case.p_values["clean_pv"], case.p_values["var_pv"], *map(forward.get, steps)]
-    tables = [
-        _table(["Level", *map(level, levels)], "<" * (1 + len(levels)), answers),
-        _table(
-            ["", "Clean", "Model's", *(f"Forward {k}" for k in steps)],
-            "<" + ">" * len(p_values),
-            [["p-value", *map(p_value, p_values)]],
-        ),
-    ]
+    tables = [_table(["Level", "VaR", "Verdict", "Basis"], "<><<", levels)]
+    if guesses := [[CLASSIFIERS[name], chance(p)] for name, p in case.guesses.items()]:
+        tables.append(_table(["Classifier", "Probability of a model issue"], "<>", guesses))
+    if case.p_values:
+        forward = {row["k"]: row["pv"] for row in case.forward}
+        steps = range(1, case.forward_days + 1)
+        p_values = [case.p_values["clean_pv"], case.p_values["var_pv"], *map(forward.get, steps)]
+        header = ["", "Clean", "Model's", *(f"Forward {k}" for k in steps)]
+        tables.append(_table(header, "<" + ">" * len(p_values), [["p-value", *map(p_value, p_values)]]))
     if case.unexplained_by_cause:
         parts = case.unexplained_by_cause.items()
         tables.append(_table(["Cause", "Unexplained P&L"], "<>", [[CAUSES[name], amount(pnl)] for name, pnl in parts]))
@@ -116,22 +154,19 @@ def _evidence(case: Case) -> list[list[str]]:
 
 
 def _components(case: Case, measure: str) -> list[str]:
-    fit = case.attribution[measure]
-    names, shares, pnl = fit["components"], fit["variance_explained"], fit["pnl"]
+    found = components(case, measure)
+    shown = leading(found, COMPONENTS)
     body = [
-        [str(place + 1), case.component_name(name), percent(shares[place], 1), amount(pnl[place])]
-        for place, name in enumerate(names[:COMPONENTS])
+        [c.name, amount(c.pnl), percent(c.share, 1), str(c.lasso_rank), percent(c.r_squared_added, 1), c.mark]
+        for c in shown
     ]
-    if rest := len(names) - len(body):
-        body.append(["", f"({rest:,} more)", percent(shares[COMPONENTS:].sum(), 1), amount(pnl[COMPONENTS:].sum())])
-    title = MEASURES[measure] + (" (estimated)" if fit["estimated"] else "")
-    return _table(["Rank", "Component", "Variance", title], "><>>", body)
-
-
-def _answer(row: Row | None) -> str:
-    if row is None:
-        return DASH
-    return words(row["verdict"]) + ("" if row["classifier"] == "rule" else f", {chance(probability(row))}")
+    if rest := [component for component in found if component not in shown]:
+        total = others(rest)
+        body.append(
+            [total.name, amount(total.pnl), percent(total.share, 1), DASH, percent(total.r_squared_added, 1), ""]
+        )
+    title = MEASURES[measure] + (" (estimated)" if case.attribution[measure]["estimated"] else "")
+    return _table(["Component", title, "Share of variance", "Lasso rank", "R² added", ""], "<>>>><", body)
 
 
 def _table(header: Sequence[str], alignment: str, body: Sequence[Sequence[str]]) -> list[str]:

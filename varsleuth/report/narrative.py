@@ -1,13 +1,15 @@
 """An exception in plain words. Each function gives sentences that rest on stored figures only, or nothing."""
 
+from varsleuth.backtests.basel import traffic_light
 from varsleuth.classification.rule import is_model_issue
-from varsleuth.report.breaches import EXACT, Breach, excess, probability
+from varsleuth.report.breaches import EXACT, Breach, excess, is_withheld, probability
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, Case
+from varsleuth.report.drivers import components, drivers
+from varsleuth.report.news import WINDOW
 from varsleuth.report.rows import Row
 from varsleuth.report.wording import (
     amount,
     chance,
-    count,
     level,
     listing,
     long_date,
@@ -16,6 +18,7 @@ from varsleuth.report.wording import (
     number,
     percent,
     sentence_case,
+    some,
     words,
 )
 
@@ -39,34 +42,82 @@ _MENDS = {
 }
 
 
-def paragraph(case: Case) -> str:
-    """A draft for the file that goes to a supervisor."""
+def paragraph(case: Case, alone: bool = True) -> str:
+    """A draft for the file that goes to a supervisor. One that is `alone` also tells of the portfolio's year."""
     opening = f"On {long_date(case.date)}, {case.portfolio} {loss(case)}"
-    return " ".join(filter(None, [opening, rank(case), *findings(case), warning(case)]))
+    return " ".join(
+        filter(
+            None,
+            [opening, *setting(case), *findings(case), too_many_market_moves(case) if alone else "", warning(case)],
+        )
+    )
+
+
+def setting(case: Case) -> list[str]:
+    """How the loss stands to the scenarios, to their own VaR and to the actual P&L."""
+    return list(filter(None, [rank(case), official_gap(case), actual(case)]))
 
 
 def findings(case: Case) -> list[str]:
-    """The verdict and its grounds, the cause, its mend and the drivers."""
-    return list(filter(None, [verdict(case), other_levels(case), cause(case), mend(case), drivers(case)]))
+    """The verdict and its grounds, what the model missed, the moves and the drivers. Each item is a few sentences."""
+    groups = [
+        [verdict(case), other_levels(case)],
+        [missed(case), cause(case), mend(case)],
+        [moves(case)],
+        [drivers(case)],
+    ]
+    return [" ".join(filter(None, group)) for group in groups if any(group)]
 
 
 def loss(case: Case) -> str:
     """What follows the portfolio's name."""
-    top, ratio = case.top, excess(case.top)
-    outcome = f"{'lost' if top['clean_pnl'] < 0 else 'made only'} {money(abs(top['clean_pnl']), case.currency)}"
+    return clean_loss(case.top, case.currency)
+
+
+def clean_loss(row: Row, currency: str) -> str:
+    """As `loss`, for a row of `exception_history`."""
+    ratio = excess(row)
+    outcome = f"{'lost' if row['clean_pnl'] < 0 else 'made only'} {money(abs(row['clean_pnl']), currency)}"
     times = f" ({multiple(ratio)})" if ratio else ""
-    return f"{outcome} against a {level(top['confidence'])} VaR of {money(top['var'], case.currency)}{times}."
+    return f"{outcome} against a {level(row['confidence'])} VaR of {money(row['var'], currency)}{times}."
 
 
 def rank(case: Case) -> str:
-    worse = int((case.scenarios <= case.top["clean_pnl"]).sum())
+    if case.scenarios is None:
+        return "The VaR is the engine's official figure, and came without its scenarios."
+    as_bad = case.scenarios <= case.top["clean_pnl"]
+    worse = int(as_bad.sum())
     if worse == 0:
         return f"That is worse than all {len(case.scenarios):,} scenarios."
-    return f"Of the {len(case.scenarios):,} scenarios, {worse:,} {'was' if worse == 1 else 'were'} as bad or worse."
+    weight = "" if case.weights is None else f", with {percent(case.weights[as_bad].sum(), 2)} of the weight"
+    were = "was" if worse == 1 else "were"
+    return f"Of the {len(case.scenarios):,} scenarios, {worse:,} {were} as bad or worse{weight}."
+
+
+def official_gap(case: Case) -> str:
+    if case.vector_var is None:
+        return ""
+    within = ", which the loss did not break" if case.top["clean_pnl"] >= -case.vector_var else ""
+    return (
+        f"The VaR is the engine's official figure; its scenarios give {money(case.vector_var, case.currency)}{within}."
+    )
+
+
+def actual(case: Case) -> str:
+    pnl = case.pnl["actual_pnl"]
+    if pnl is None:
+        return ""
+    outcome = "broke the VaR too" if pnl < -case.top["var"] else "stayed within the VaR"
+    return f"The actual P&L, {money(pnl, case.currency)}, {outcome}."
 
 
 def verdict_name(verdict: str | None) -> str:
     return sentence_case(words(verdict)) if verdict else "No verdict yet"
+
+
+def verdict_of(row: Row) -> str:
+    """As `verdict_name`, for a row of `exception_history`."""
+    return "Verdict withheld" if is_withheld(row) else verdict_name(row["verdict"])
 
 
 def basis(row: Row) -> str:
@@ -75,11 +126,19 @@ def basis(row: Row) -> str:
         return "by a person" if row["basis"] == "label" else "exact"
     if row["verdict"] is None:
         return ""
-    return f"{chance(probability(row))} sure" + ("" if row["final"] else ", provisional")
+    sure = f"{chance(probability(row))} sure" if _is_likely(row) else "a weak guess"
+    return sure + ("" if row["final"] else ", provisional")
+
+
+def _is_likely(row: Row) -> bool:
+    """The implied p-value keeps to its rule even where the odds are against its verdict."""
+    return (probability(row) or 0) >= 0.5
 
 
 def verdict(case: Case) -> str:
     top = case.top
+    if is_withheld(top):
+        return "The verdict is withheld, because the engine's files do not fit together."
     if top["verdict"] is None:
         return f"No classifier can give a verdict{'' if top['final'] else ' yet'}, so it needs a person's."
     name = words(top["verdict"])
@@ -87,23 +146,34 @@ def verdict(case: Case) -> str:
         return f"It was a {name}: {_own_pnl(case)}."
     if top["basis"] == "label":
         note = f" (“{' '.join(case.label['note'].split())}”)" if case.label and case.label["note"] else ""
+        who = case.label["author"] if case.label and case.label["author"] else "A person"
         rule = case.answers.get("rule", {}).get(top["confidence"])
         if rule is None:
-            return f"A person judged it a {name}{note}."
+            return f"{who} judged it a {name}{note}."
         stance = "The rule agrees" if rule["verdict"] == top["verdict"] else f"The rule says {words(rule['verdict'])}"
-        return f"A person judged it a {name}{note}. {stance}: {_own_pnl(case)}."
-    judge = CLASSIFIERS[top["basis"]]
+        return f"{who} judged it a {name}{note}. {stance}: {_own_pnl(case)}."
+    return _inferred_verdict(case)
+
+
+def _inferred_verdict(case: Case) -> str:
+    top, judge = case.top, CLASSIFIERS[case.top["basis"]]
+    sure = f"with a probability of {chance(probability(top))}" if _is_likely(top) else "but that is a weak guess"
     sentences = [
-        f"The {judge if judge.isupper() else judge.lower()} classifier calls it a {name}, "
-        f"with a probability of {chance(probability(top))}."
+        f"The {judge if judge.isupper() else judge.lower()} classifier calls it a {words(top['verdict'])}, {sure}."
     ]
     if case.estimate and case.estimate["standard_error"] is not None:
+        own, error = case.estimate["var_pnl"], case.estimate["standard_error"]
+        rest = ""
+        if top["verdict"] == "model_issue" and is_model_issue(own, top["var"]):
+            rest = f", within the VaR, which leaves about {money(top['clean_pnl'] - own, case.currency)} unexplained"
         sentences.append(
-            f"The model's own P&L is estimated at {money(case.estimate['var_pnl'], case.currency)} "
-            f"(standard error {money(case.estimate['standard_error'], case.currency)})."
+            f"The model's own P&L is estimated at {money(own, case.currency)} "
+            f"(standard error {money(error, case.currency)}){rest}."
         )
-    if not top["final"]:
+    if not top["final"] and case.p_values and case.as_of < case.p_values["forward_due"]:
         sentences.append(f"The verdict is provisional until {long_date(case.p_values['forward_due'])}.")
+    elif not top["final"]:
+        sentences.append("The verdict is provisional.")
     if top["needs_review"]:
         sentences.append("It is doubtful and needs a person's review.")
     return " ".join(sentences)
@@ -130,21 +200,60 @@ def other_levels(breach: Breach) -> str:
     return " ".join(sentences)
 
 
-def cause(case: Case) -> str:
-    row = case.cause
-    if row is None:
+def missed(case: Case) -> str:
+    """A market move says only that the model's own P&L broke the VaR. The model may have missed much more."""
+    if (loss := case.missed_loss) is None:
         return ""
-    if row["cause"] in _CAUSES:
-        name, meaning = _CAUSES[row["cause"]]
-        cost, part = (money(-(row[figure] or 0), case.currency) for figure in ("cause_pnl", "instrument_pnl"))
-        where = ""
-        if row["instrument"]:
-            where = f", all in {row['instrument']}" if part == cost else f", led by {row['instrument']} with {part}"
-        return f"The main cause is {name} ({meaning}), which cost {cost}{where}."
-    if not (moves := factor_moves(case)):
+    about = "an estimated " if case.pnl["var_pnl"] is None else ""
+    var = case.top["var"]
+    size = (
+        ""
+        if var <= 0
+        else f", {number(loss / var, 1)} times the VaR"
+        if loss >= 1.05 * var
+        else f", {percent(loss / var)} of the VaR"
+    )
+    return f"But the model missed {about}{money(loss, case.currency)} of the loss{size}."
+
+
+def cause(case: Case) -> str:
+    """The leading cause of the unexplained loss: exact where the positions are known, and else inferred."""
+    flaw = case.flaw
+    if flaw is None:
+        return ""
+    name, meaning = _CAUSES[flaw["cause"]]
+    cost, part = (money(-(flaw[figure] or 0), case.currency) for figure in ("pnl", "instrument_pnl"))
+    where = ""
+    if flaw["instrument"]:
+        where = f", all in {flaw['instrument']}" if part == cost else f", led by {flaw['instrument']} with {part}"
+    of_what = " of that" if case.hides_a_flaw else ""
+    return f"The main cause{of_what} is {name} ({meaning}), which cost {cost}{where}."
+
+
+def moves(case: Case) -> str:
+    """The market's part, unless the model was to blame."""
+    row = case.cause
+    found = [move for move, _ in factor_moves(case)]
+    if row is None or not found or row["cause"] in CAUSES or case.top["verdict"] == "model_issue":
         return ""
     scope = "Outside the imported parts, the" if row["partial"] else "The"
-    return f"{scope} costliest {'move was' if len(moves) == 1 else 'moves were'} {listing([m for m, _ in moves])}."
+    return f"{scope} costliest {'move was' if len(found) == 1 else 'moves were'} {listing(found)}."
+
+
+def too_many_market_moves(case: Case) -> str:
+    """Only where the market moves alone would turn the zone amber."""
+    confidence = case.top["confidence"]
+    if case.top["verdict"] != "market_move" or not are_too_many(case.market_moves, confidence):
+        return ""
+    return (
+        f"It is one of {case.market_moves:,} market moves at {level(confidence)} within a year, when a sound VaR has "
+        f"about {WINDOW * (1 - confidence):.3g} exceptions. A VaR that is simply too low shows as too many market moves."
+    )
+
+
+def are_too_many(exceptions: int, confidence: float) -> bool:
+    """Whether that many in a year would leave the green zone."""
+    return traffic_light(exceptions, WINDOW, confidence).result in ("amber", "red")
 
 
 def factor_moves(case: Case) -> list[tuple[str, float]]:
@@ -178,70 +287,58 @@ def mend(case: Case) -> str:
     return f"{change} {figure}, and the day would not have been an exception."
 
 
-def drivers(case: Case) -> str:
-    measure = case.telling_measure
-    fit = case.attribution.get(measure)
-    if fit is None or len(fit["components"]) < 2:
-        return ""
-    estimated = "estimated " if fit["estimated"] else ""
-    sentences = []
-    if losers := [f"{name} ({money(pnl, case.currency)})" for name, pnl in case.losers(measure)[:NAMED]]:
-        kind = f"{estimated}unexplained " if measure == "unexplained" else ""
-        sentences.append(f"The largest {kind}{'loss was' if len(losers) == 1 else 'losses were'} in {listing(losers)}.")
-    if fit["driver"]:
-        sentences.append(
-            f"Over {count(fit['days'], 'day')} the Lasso ranks {case.component_name(fit['driver'])} first, with "
-            f"{percent(fit['variance_explained'][0])} of the variance of {estimated}{measure} P&L."
-        )
-    return " ".join(sentences)
-
-
 def warning(case: Case) -> str:
     """Why the exception itself may be false."""
     sentences = []
+    if case.misvalued:
+        which = "a holding that is" if len(case.misvalued) == 1 else "holdings that are"
+        sentences.append(
+            f"This exception rests on {which} not valued as the positions file says ({some(case.misvalued)}), "
+            "so both the loss and the VaR may be wrong."
+        )
+    if case.engine_check and case.engine_check["status"] == "mismatched" and not case.withheld:
+        sentences.append("The engine's files do not fit together, so the exception itself may be false.")
     if case.doubts:
         more = len(case.doubts) - NAMED
         named = "; ".join(
             f"{name}: {words(kind)}" for name, _, kind in (d.rpartition(": ") for d in case.doubts[:NAMED])
         )
         sentences.append(
-            f"This exception rests on {'a doubted price' if len(case.doubts) == 1 else 'doubted prices'} "
+            f"This exception rests on {'a suspect price' if len(case.doubts) == 1 else 'suspect prices'} "
             f"({named}{f'; and {more:,} more' if more > 0 else ''}), which should be checked first."
         )
-    if kinds := sorted({words(issue["kind"]) for issue in case.issues if issue["subject"] == case.portfolio}):
+    if kinds := sorted(
+        {words(issue["kind"]) for issue in case.issues if issue["subject"] == case.portfolio} - {"engine mismatch"}
+    ):
         sentences.append(f"The portfolio's own data has an issue on the day or the close before: {listing(kinds)}.")
     return " ".join(sentences)
 
 
 def reason(case: Case) -> str:
     """The why and where in a few words, for a table's cell."""
-    row = case.cause
-    if row and row["cause"] in CAUSES:
-        return CAUSES[row["cause"]] + (f" in {row['instrument']}" if row["instrument"] else "")
-    if row and not row["partial"] and (moves := factor_moves(case)):
-        return ", ".join(move for move, _ in moves[:2])
-    losers = case.losers(case.telling_measure)
-    if losers:
-        return f"Largest {'unexplained ' * (case.telling_measure == 'unexplained')}loss in {losers[0][0]}"
+    if case.withheld:
+        return "The engine's files do not fit together"
+    flaw = case.flaw
+    if flaw and not case.hides_a_flaw:
+        return CAUSES[flaw["cause"]] + (f" in {flaw['instrument']}" if flaw["instrument"] else "")
+    if case.missed_loss is None:
+        return _where(case)
+    about = "about " if case.pnl["var_pnl"] is None else ""
+    why = f" ({words(flaw['cause'])})" if flaw else ""
+    return f"{_where(case)}; the model also missed {about}{amount(case.missed_loss)}{why}"
+
+
+def _where(case: Case) -> str:
+    row, verdict = case.cause, case.top["verdict"]
+    if row and not row["partial"] and (found := factor_moves(case)):
+        return ", ".join(move for move, _ in found[:2])
+    if verdict == "model_issue" and case.suspects:
+        return f"Suspect: {case.suspects[0]['factor']} (inferred)"
+    measure = case.telling_measure
+    if measure in case.attribution and (worst := components(case, measure)[0]).pnl < 0:
+        return f"Largest {'unexplained ' * (measure == 'unexplained')}loss in {worst.name}"
+    if verdict == "market_move" and case.leading_factors:
+        return f"Led by {listing([row['factor'] for row in case.leading_factors[:2]])} (inferred)"
     if case.estimate:
         return f"Model's P&L about {amount(case.estimate['var_pnl'])}"
     return "" if case.pnl["var_pnl"] is None else f"Model's own P&L {amount(case.pnl['var_pnl'])}"
-
-
-def headline(breaches: list[Breach], portfolios: int) -> tuple[str, str]:
-    """One day's exceptions in a line, and their verdicts in another. `breaches` is in order of urgency."""
-    highest = breaches[0].top["confidence"]
-    worst = [breach for breach in breaches if breach.top["confidence"] == highest]
-    who = worst[0].portfolio if len(worst) == 1 else f"{len(worst):,} of {portfolios:,} portfolios"
-    verdicts = [breach.top["verdict"] for breach in worst]
-    parts = [count(verdicts.count(name), words(name)) for name in ("market_move", "model_issue") if name in verdicts]
-    if None in verdicts:
-        parts.append(f"{verdicts.count(None):,} with no verdict yet")
-    sentences = [f"{listing(parts)}."]
-    if len(set(verdicts)) == 1 and (name := verdicts[0]):
-        sentences = [f"It is a {words(name)}." if len(worst) == 1 else f"All are {words(name)}s."]
-    if lower := len(breaches) - len(worst):
-        sentences.append(f"{lower:,} more broke only a lower level.")
-    if doubtful := sum(bool(breach.to_review) for breach in breaches):
-        sentences.append(f"{count(doubtful, 'verdict needs', 'verdicts need')} review.")
-    return f"{who} broke {'its' if len(worst) == 1 else 'their'} {level(highest)} VaR", " ".join(sentences)

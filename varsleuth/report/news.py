@@ -14,8 +14,10 @@ from varsleuth.warehouse.report import restated, standing_exceptions
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS
 from varsleuth.warehouse.tables.book import DATA_ISSUES, PNL, PORTFOLIOS
-from varsleuth.warehouse.tables.classification import P_VALUES
+from varsleuth.warehouse.tables.capital import LIMIT_USE
+from varsleuth.warehouse.tables.funds import EXPOSURES
 from varsleuth.warehouse.tables.measures import RISK
+from varsleuth.warehouse.tables.sign_off import VAR_BREACHES
 
 WINDOW = 250
 """Trading days of history in a report: the year over which supervisors count exceptions."""
@@ -31,9 +33,15 @@ FIGURES = {
     "stressed_risk.es": "stressed ES",
     "exceptions.var": "exception's VaR",
     "exceptions.verdict": "verdict",
+    "exception_register.status": "review of a withdrawn exception",
+    "exception_register.on_actual": "exception on actual P&L",
+    "horizon_risk.var": "VaR over a horizon",
+    "horizon_risk.es": "ES over a horizon",
+    "capital.capital": "capital",
+    "limit_use.breached": "limit breach",
     "verdicts.verdict": "classifier's answer",
     "exception_causes.cause": "cause",
-    "attribution.driver": "main driver",
+    "attribution.driver": "Lasso's first component",
     "daily_backtests.traffic_light": "zone",
     "daily_backtests.frtb_desk": "FRTB desk test",
     "daily_backtests.pla": "P&L attribution test",
@@ -85,6 +93,12 @@ class News:
         chosen = [name for name in names if not self.within or is_within(name, self.within)]
         return sorted(chosen, key=lambda name: name.split("/"))
 
+    @property
+    def title(self) -> str:
+        """The name that heads a report."""
+        roots = [name for name in self.portfolios if "/" not in name]
+        return self.within or self.book.settings.report.title or (roots[0] if len(roots) == 1 else self.book.path.name)
+
     @cached_property
     def levels(self) -> list[float]:
         """The confidence levels, highest first. They are the warehouse's, since the settings may have changed."""
@@ -99,14 +113,20 @@ class News:
     @cached_property
     def tested(self) -> list[str]:
         """The portfolios with both a VaR and a P&L for the day."""
-        return list(self.ours(self.warehouse.read(P_VALUES, self.day, self.day, ["portfolio"]))["portfolio"])
+        with_pnl, with_var = self._with_pnl_and_with_var
+        return sorted(with_pnl & with_var)
 
     @cached_property
     def untested(self) -> list[str]:
         """Those that lack one of the two, but have not left the book."""
+        with_pnl, with_var = self._with_pnl_and_with_var
+        return sorted(with_pnl ^ with_var)
+
+    @cached_property
+    def _with_pnl_and_with_var(self) -> tuple[set[str], set[str]]:
         with_pnl = self.warehouse.read(PNL, self.day, self.day, ["portfolio"])
         with_var = self.warehouse.read(RISK, self.eve, self.eve, ["portfolio"], method=HISTORICAL)
-        return sorted(set(self.ours(pd.concat([with_pnl, with_var]))["portfolio"]) - set(self.tested))
+        return set(self.ours(with_pnl)["portfolio"]), set(self.ours(with_var)["portfolio"])
 
     @cached_property
     def breaches(self) -> list[Breach]:
@@ -117,11 +137,24 @@ class News:
     def today(self) -> list[Breach]:
         return [breach for breach in self.breaches if breach.date == self.day]
 
+    @cached_property
+    def actual_breaches(self) -> list[Row]:
+        """The window's rows of `var_breaches` in which the actual P&L broke the VaR, the oldest first."""
+        return rows(self.ours(self.warehouse.read(VAR_BREACHES, self.days[0], self.day, on_actual=True)))
+
+    @cached_property
+    def on_actual(self) -> list[Row]:
+        """The day's exceptions on actual P&L alone, each at the highest level that it broke; that level first."""
+        alone = [row for row in self.actual_breaches if row["date"] == self.day and not row["on_clean"]]
+        highest = {row["portfolio"]: row for row in sorted(alone, key=lambda row: row["confidence"])}
+        return sorted(highest.values(), key=lambda row: (-row["confidence"], row["portfolio"].split("/")))
+
     @property
     def week_before(self) -> int:
         """The exceptions at `level` in the five trading days before, which a reader who missed them should hear of."""
         days = set(self.days[-6:-1])
-        return sum(breach.date in days and breach.top["confidence"] >= self.level for breach in self.breaches)
+        found = [*(breach.top for breach in self.breaches), *self.actual_breaches]
+        return len({(r["date"], r["portfolio"]) for r in found if r["date"] in days and r["confidence"] >= self.level})
 
     @cached_property
     def settled(self) -> list[tuple[Breach, Row]]:
@@ -150,6 +183,26 @@ class News:
         return {day: keyed(self.ours(frame[frame["as_of"] == day]), "portfolio") for day in (self.eve, self.day)}
 
     @cached_property
+    def in_the_red(self) -> list[str]:
+        zones = self.backtests[self.day]
+        return [name for name in self.portfolios if name in zones and zones[name]["traffic_light"] == "red"]
+
+    @cached_property
+    def limits(self) -> dict[str, Row]:
+        """The rows of `limit_use` at the day's close, by portfolio."""
+        return keyed(self.ours(self.warehouse.read(LIMIT_USE, self.day, self.day)), "portfolio")
+
+    @property
+    def limit_breaches(self) -> list[Row]:
+        """The furthest beyond its limit first."""
+        return sorted((row for row in self.limits.values() if row["breached"]), key=lambda row: -row["used"])
+
+    @cached_property
+    def exposures(self) -> dict[str, Row]:
+        """The rows of `exposures` at the day's close, by portfolio."""
+        return keyed(self.ours(self.warehouse.read(EXPOSURES, self.day, self.day)), "portfolio")
+
+    @cached_property
     def zone_changes(self) -> list[ZoneChange]:
         """Those for the worse come first. A first result is a change only if it is bad."""
         before, after = self.backtests[self.eve], self.backtests[self.day]
@@ -173,12 +226,13 @@ class News:
     def restated(self) -> tuple[list[Row], list[Row]]:
         """For the whole book: a count for each figure, and some single moves."""
         counts, moves = restated(self.warehouse, self.day, RESTATEMENTS_SHOWN)
-        return _titled(counts), _titled(moves)
+        return titled(counts), titled(moves)
 
     def ours(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame[frame["portfolio"].isin(self.portfolios)] if self.within else frame
 
 
-def _titled(restatements: pd.DataFrame) -> list[Row]:
+def titled(restatements: pd.DataFrame) -> list[Row]:
+    """Each row with the `title` by which readers know its figure."""
     named = ((f"{row['table_name']}.{row['figure']}", row) for row in rows(restatements))
     return [row | {"title": FIGURES.get(name, name)} for name, row in named]

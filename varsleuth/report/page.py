@@ -3,53 +3,54 @@
 import os
 from base64 import b64encode
 from datetime import date
-from functools import cache
 from hashlib import sha256
-from importlib.metadata import distribution, version
+from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from varsleuth.book import Book
 from varsleuth.core.errors import RunFailed
-from varsleuth.core.tree import lineage
-from varsleuth.report import narrative, wording
-from varsleuth.report.announcements import zone_grounds
-from varsleuth.report.breaches import Breach, excess, probability
-from varsleuth.report.cases import CAUSES, CLASSIFIERS, MEASURES, read_cases
-from varsleuth.report.charts import case as case_charts
+from varsleuth.report import headlines, wording
+from varsleuth.report.alerts import notes, read_alerts
+from varsleuth.report.breaches import Breach
+from varsleuth.report.cases import read_cases
+from varsleuth.report.corrections import read_corrections
 from varsleuth.report.evidence import read_evidence
-from varsleuth.report.news import WINDOW, News
+from varsleuth.report.mends import read_mends, worth_making
+from varsleuth.report.news import News
+from varsleuth.report.period_page import render_period
+from varsleuth.report.period_record import read_period
+from varsleuth.report.periods import parse_period
 from varsleuth.report.profiles import read_profiles
+from varsleuth.report.register import current_register
 from varsleuth.report.selection import chosen_day, chosen_portfolio
-from varsleuth.report.tree_rows import TREND_DAYS, Standing, read_standings
+from varsleuth.report.templating import BOUNDS, RECENT_DAYS, environment
+from varsleuth.report.tree_rows import Standing, read_standings
 from varsleuth.warehouse import open_warehouse
 
-RECENT_DAYS = 20
-"""Exceptions of so many trading days get a case file, if there is room, even when there is no news on them."""
-BOUNDS = {"exceptions": 100, "lists": 10, "tree": 2_500}
-"""How many rows a table shows at most."""
 
-_FILTERS = "amount chance iso level long_date multiple number p_value parameters percent sentence_case stored words"
-
-
-def write_report(book: Book, day: date | None = None, portfolio: str | None = None) -> Path:
+def write_report(book: Book, day: date | None = None, portfolio: str | None = None, period: str | None = None) -> Path:
     """Write `reports/DATE.html` from what was known at the close of `day`, by default the last, and return its path.
 
+    With `period`, such as `2020-03`, `2020Q1` or `2020`, it writes `reports/PERIOD.html`, the report on it.
     With `portfolio`, the report holds only it and those below it, and its name ends in a hash of the portfolio's.
-    Raises `BadInput` for a day or a portfolio that the warehouse does not have.
+    Raises `BadInput` for a day, a period or a portfolio that the warehouse does not have.
     """
+    span = None if period is None else parse_period(period)
     with open_warehouse(book.warehouse) as warehouse:
         chosen = chosen_day(book, warehouse, day)
         within = chosen_portfolio(warehouse, chosen, portfolio)
-        page = render(News(book, warehouse, chosen, within))
+        if span is None:
+            name, page = wording.iso(chosen), render(News(book, warehouse, chosen, within))
+        else:
+            name = span.name if day is None else f"{span.name}-as-of-{wording.iso(chosen)}"
+            page = render_period(read_period(book, warehouse, span, chosen, within))
     suffix = f"-{sha256(within.encode()).hexdigest()[:8]}" if within else ""
-    path = book.reports / f"{wording.iso(chosen)}{suffix}.html"
+    path = book.reports / f"{name}{suffix}.html"
     try:
         save(page, path)
     except OSError as error:
-        raise RunFailed(f"{path}: cannot be written ({error.strerror}). Mend that and try again.") from error
+        raise RunFailed(f"{path}: cannot be written ({error.strerror}). Fix that and try again.") from error
     return path
 
 
@@ -64,8 +65,11 @@ def save(page: bytes, path: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def render(news: News) -> bytes:
-    """The whole file. It holds no time of writing, so the same warehouse gives the same bytes."""
+def render(news: News, waiting: str = "") -> bytes:
+    """The whole file. It holds no time of writing, so the same warehouse gives the same bytes.
+
+    `waiting` is what the night's run has to say of inputs that are late, which the warehouse does not keep.
+    """
     book, settings = news.book, news.book.settings.report
     standings = read_standings(news)
     profiles = read_profiles(news, _with_a_page(news, standings))
@@ -76,12 +80,21 @@ def render(news: News) -> bytes:
     filed = sorted(cases[: settings.max_cases], key=lambda case: (-case.date.value, case.urgency))
     roots = [standing for standing in standings if standing.depth == standings[0].depth]
     numbers = {name: number for number, name in enumerate(news.portfolios)}
+    root, alerts, mends = roots[0] if len(roots) == 1 else None, read_alerts(news), read_mends(news)
+    has_other_news = any([news.settled, news.zone_changes, news.data_issues, news.restated[0], alerts, waiting])
     scripts = _scripts()
     context = {
         "news": news,
-        "title": news.within or settings.title or (roots[0].portfolio if len(roots) == 1 else book.path.name),
+        "title": news.title,
+        "alerts": alerts,
+        "headline": headlines.front_page(news, cases[:listed], root, has_other_news),
+        "notes": notes(news, [standing.portfolio for standing in roots], waiting),
         "currency": book.settings.currency,
-        "root": roots[0] if len(roots) == 1 else None,
+        "root": root,
+        "corrections": read_corrections(news),
+        "mends": mends,
+        "best_mends": worth_making(mends),
+        "register": current_register(news),
         "standings": standings,
         "profiles": profiles,
         "today": cases[:listed],
@@ -99,6 +112,7 @@ def render(news: News) -> bytes:
 def _with_a_page(news: News, standings: list[Standing]) -> list[Standing]:
     """If not all fit: the roots, those with news, and then the tree from the top down."""
     with_news = {breach.portfolio for breach in news.today} | {change.portfolio for change in news.zone_changes}
+    with_news |= {row["portfolio"] for row in (*news.on_actual, *news.limit_breaches)}
     ranked = sorted(standings, key=lambda s: (s.depth > standings[0].depth, s.portfolio not in with_news, s.depth))
     chosen = {standing.portfolio for standing in ranked[: news.book.settings.report.max_portfolios]}
     return [standing for standing in standings if standing.portfolio in chosen]
@@ -120,38 +134,3 @@ def _scripts() -> dict[str, str]:
         "views": (files(__package__) / "templates" / "report.js").read_text(encoding="utf-8"),
         "plotly": plotly.read_text(encoding="utf-8"),
     }
-
-
-@cache
-def environment() -> Environment:
-    jinja = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    jinja.filters |= {name: getattr(wording, name) for name in _FILTERS.split()}
-    jinja.globals |= {
-        "say": narrative,
-        "draw": case_charts,
-        "count": wording.count,
-        "command": wording.command,
-        "missing": wording.missing,
-        "lineage": lineage,
-        "with_top": lambda breaches: [(breach, breach.top) for breach in breaches],
-        "with_doubtful": lambda breaches: [(breach, breach.to_review[0]) for breach in breaches],
-        "excess": excess,
-        "probability": probability,
-        "zone_grounds": zone_grounds,
-        "version": version("varsleuth"),
-        "BOUNDS": BOUNDS,
-        "CAUSES": CAUSES,
-        "CLASSIFIERS": CLASSIFIERS,
-        "MEASURES": MEASURES,
-        "RECENT_DAYS": RECENT_DAYS,
-        "TREND_DAYS": TREND_DAYS,
-        "WINDOW": WINDOW,
-    }
-    return jinja

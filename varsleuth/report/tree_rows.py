@@ -9,10 +9,12 @@ import pandas as pd
 from varsleuth.core.arrays import FloatArray
 from varsleuth.measures.settings import HISTORICAL
 from varsleuth.report.breaches import Breach
+from varsleuth.report.cases import has_a_gap
 from varsleuth.report.news import News
-from varsleuth.report.rows import Row, grouped
+from varsleuth.report.rows import Row, grouped, keyed
+from varsleuth.report.wording import count
 from varsleuth.warehouse.tables.book import PNL
-from varsleuth.warehouse.tables.measures import RISK
+from varsleuth.warehouse.tables.measures import OFFICIAL_RISK, RISK
 
 TREND_DAYS = 60
 TREND_HEIGHT = 26
@@ -33,6 +35,12 @@ class Standing:
     """The latest first."""
     backtests: Row | None
     is_parent: bool
+    actual_exceptions: list[Row]
+    """The rows of `var_breaches` at `level` in which the actual P&L broke the VaR."""
+    exposure: Row | None
+    limit: Row | None
+    official: Row | None
+    """The row of `official_risk` for the VaR made at the day's close."""
 
     @property
     def depth(self) -> int:
@@ -61,6 +69,30 @@ class Standing:
     @property
     def undecided(self) -> int:
         return self.verdicts[None]
+
+    @property
+    def vector_var(self) -> float | None:
+        """The scenarios' own VaR for the next day, where the engine's official one differs from it."""
+        return self.official["vector_var"] if self.official and has_a_gap(self.official) else None
+
+    @property
+    def market_value(self) -> float | None:
+        return self.exposure["market_value"] if self.exposure else None
+
+    @property
+    def is_hedged(self) -> bool:
+        """Whether shorts offset so much that the market value is less than half of the gross value."""
+        return bool(
+            self.exposure and self.market_value is not None and self.market_value < self.exposure["gross_value"] / 2
+        )
+
+    @property
+    def var_share(self) -> float | None:
+        """The next day's VaR over market value; over gross value if the portfolio `is_hedged`."""
+        if self.next_day["var"] is None or self.exposure is None or self.market_value is None:
+            return None
+        value = self.exposure["gross_value"] if self.is_hedged else self.market_value
+        return self.next_day["var"] / value if value > 0 else None
 
     def trend(self, days: pd.DatetimeIndex) -> dict[str | None, str]:
         """SVG paths of the last days: `pnl`, `var`, and each verdict's exceptions."""
@@ -100,6 +132,11 @@ def read_standings(news: News) -> list[Standing]:
     for breach in news.breaches:
         if breach.date >= days[0]:
             breaches.setdefault(breach.portfolio, []).append(breach)
+    official = keyed(warehouse.read(OFFICIAL_RISK, news.day, news.day, confidence=news.level), "portfolio")
+    on_actual: dict[str, list[Row]] = {}
+    for row in news.actual_breaches:
+        if row["confidence"] == news.level:
+            on_actual.setdefault(row["portfolio"], []).append(row)
     parents = {name.rpartition("/")[0] for name in names}
     return [
         Standing(
@@ -111,10 +148,35 @@ def read_standings(news: News) -> list[Standing]:
             breaches.get(name, []),
             news.backtests[news.day].get(name),
             name in parents,
+            on_actual.get(name, []),
+            news.exposures.get(name),
+            news.limits.get(name),
+            official.get(name),
         )
         for number, name in enumerate(names)
         if name in risk or name in parents or np.isfinite(pnl[number]).any()
     ]
+
+
+def zone_count(backtests: Row | None) -> str:
+    """What the count behind a zone is made of, for a row of `daily_backtests`. Empty if it is just the clean losses."""
+    if not backtests:
+        return ""
+    total, clean, actual = (backtests[name] for name in ("traffic_light_exceptions", "exceptions", "actual_exceptions"))
+    missing, net = backtests["missing_days"], backtests["net_exceptions"]
+    parts = []
+    if missing or total != clean:
+        parts.append(f"{int(clean):,} on clean P&L")
+        if actual is not None:
+            parts.append(f"{int(actual):,} on actual P&L")
+        if missing:
+            parts.append(f"{count(int(missing), 'day')} with no VaR or no P&L")
+    without = (
+        f"{backtests['net_traffic_light']} with {int(net):,} once the disregarded are left out"
+        if net not in (None, total)
+        else ""
+    )
+    return "; ".join(filter(None, [", ".join(parts), without]))
 
 
 def spread(frame: pd.DataFrame, names: pd.Index, days: pd.DatetimeIndex) -> FloatArray:

@@ -27,6 +27,7 @@ LONGEST_WAIT_SECONDS = 30.0
 """A service that asks for a longer wait than this gets the message from the next run."""
 LINES_SHOWN = 40
 LINE_LENGTH = 600
+WARNING_LENGTH = 1_500
 REMEMBERED = 20_000
 
 log = logging.getLogger(__name__)
@@ -57,9 +58,15 @@ def announced_through(book: Book) -> date | None:
     return _load(book).through
 
 
-def announce(book: Book, announcements: Sequence[Announcement], through: date | None = None) -> None:
+def announce(
+    book: Book,
+    announcements: Sequence[Announcement],
+    through: date | None = None,
+    warnings: Sequence[Announcement] = (),
+) -> None:
     """Send what is new among `announcements`, and whatever an earlier call could not deliver, as one message.
 
+    `warnings` head any message that is sent, but only a new one is a reason to send one.
     Does nothing unless VARSLEUTH_WEBHOOK_URL is set. Trouble is logged as a warning, without the address.
     """
     if not is_set():
@@ -67,7 +74,7 @@ def announce(book: Book, announcements: Sequence[Announcement], through: date | 
     try:
         with _outbox(book) as outbox:
             seen = set(outbox.seen)
-            new = {item.key: item for item in announcements if item.key not in seen}
+            new = {item.key: item for item in (*announcements, *warnings) if item.key not in seen}
             outbox.seen = [*outbox.seen, *new][-REMEMBERED:]
             outbox.waiting = [*outbox.waiting, *new.values()][-REMEMBERED:]
             outbox.through = through or outbox.through
@@ -75,7 +82,7 @@ def announce(book: Book, announcements: Sequence[Announcement], through: date | 
             _save(book, outbox)
             if not outbox.waiting:
                 return
-            if trouble := _post(_message(book, outbox.waiting)):
+            if trouble := _post(_message(book, outbox.waiting, warnings)):
                 log.warning("The webhook in %s %s. The next run will try again.", ADDRESS_VARIABLE, trouble)
             else:
                 outbox.waiting = []
@@ -96,13 +103,14 @@ def announce_late(book: Book, day: date, text: str) -> None:
     announce(book, [Announcement(f"late|{day:%Y-%m-%d}", f"the inputs of {day:%Y-%m-%d} are late", line)])
 
 
-def _message(book: Book, announcements: Sequence[Announcement]) -> dict[str, object]:
-    """The newest headings first, so that a long backlog never hides today's news."""
-    groups: dict[str, list[str]] = {}
-    for item in announcements:
-        groups.setdefault(item.heading, []).append(item.text)
+def _message(book: Book, announcements: Sequence[Announcement], warnings: Sequence[Announcement]) -> dict[str, object]:
+    """After the warnings the newest headings come first, so that a long backlog never hides today's news."""
     name = book.settings.report.title or book.path.name
+    warned = {item.key for item in warnings}
+    groups = _by_heading([item for item in announcements if item.key not in warned])
     lines: list[str] = []
+    for heading, texts in _by_heading(warnings).items():
+        lines += [_text(f"varsleuth, {name}: WARNING. {heading}"), *(f"• {_text(t, WARNING_LENGTH)}" for t in texts)]
     room = LINES_SHOWN
     for heading, texts in reversed(groups.items()):
         if room > 0:
@@ -113,10 +121,17 @@ def _message(book: Book, announcements: Sequence[Announcement]) -> dict[str, obj
     return {"text": "\n".join(lines), "mrkdwn": False, "unfurl_links": False, "unfurl_media": False}
 
 
-def _text(text: str) -> str:
+def _by_heading(announcements: Sequence[Announcement]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for item in announcements:
+        groups.setdefault(item.heading, []).append(item.text)
+    return groups
+
+
+def _text(text: str, length: int = LINE_LENGTH) -> str:
     """One line in which Slack finds no link and no mention: it reads only &, < and > as markup."""
     line = " ".join(text.split())
-    return escape(line if len(line) <= LINE_LENGTH else line[: LINE_LENGTH - 1] + "…", quote=False)
+    return escape(line if len(line) <= length else line[: length - 1] + "…", quote=False)
 
 
 def _post(message: dict[str, object]) -> str | None:

@@ -101,6 +101,12 @@ def listing(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def some(names: Sequence[str], shown: int = 3) -> str:
+    """`a, b, c and 4 more`"""
+    rest = len(names) - shown
+    return listing([*names[:shown], f"{rest:,} more"] if rest > 1 else names)
+
+
 def words(name: str) -> str:
     """`model_issue` as `model issue`"""
     return name.replace("_", " ")

@@ -93,3 +93,66 @@ def evening_counts(warehouse: Warehouse, since: Day, until: Day, confidence: flo
         """,
         [since.date(), until.date(), confidence],
     )
+
+
+def backtest_series(
+    warehouse: Warehouse, first: Day, last: Day, method: str, confidence: float, portfolio: str | None = None
+) -> pd.DataFrame:
+    """The rows of the view `backtest_series` from `first` to `last`, for one portfolio or for all."""
+    return warehouse.query(
+        """
+        FROM backtest_series
+        WHERE date BETWEEN $first AND $last AND method = $method AND confidence = $confidence
+            AND portfolio = coalesce($portfolio::VARCHAR, portfolio)
+        ORDER BY portfolio, date
+        """,
+        {
+            "first": first.date(),
+            "last": last.date(),
+            "method": method,
+            "confidence": confidence,
+            "portfolio": portfolio,
+        },
+    )
+
+
+def restated_exceptions(warehouse: Warehouse, since: Day, until: Day) -> pd.DataFrame:
+    """The exceptions that the runs which ended from `since` to `until` added or withdrew, taken together.
+
+    Gives date, portfolio, confidence, on_actual, added, and the status that a withdrawn one's review had.
+    """
+    return warehouse.query(
+        """
+        WITH moves AS (
+            SELECT *, try_cast(split_part(detail, 'confidence=', 2) AS DOUBLE) AS confidence
+            FROM restatements WHERE as_of BETWEEN $since AND $until
+        ), breaches AS (
+            SELECT date, portfolio, confidence, figure = 'on_actual' AS on_actual,
+                first(coalesce(old_value, 'false') <> 'false' ORDER BY run_number) AS was,
+                last(coalesce(new_value, 'false') <> 'false' ORDER BY run_number) AS added
+            FROM moves WHERE (table_name, figure) IN (('exceptions', 'var'), ('exception_register', 'on_actual'))
+            GROUP BY ALL
+        ), reviewed AS (
+            SELECT date, portfolio, confidence, arg_max(old_value, run_number) AS status
+            FROM moves WHERE table_name = 'exception_register' AND figure = 'status' GROUP BY ALL
+        )
+        SELECT date, portfolio, confidence, on_actual, added, status
+        FROM breaches LEFT JOIN reviewed USING (date, portfolio, confidence) WHERE was <> added ORDER BY ALL
+        """,
+        {"since": since.date(), "until": until.date()},
+    )
+
+
+def restated_days(warehouse: Warehouse, first: Day, last: Day, known: Day, portfolios: Sequence[str]) -> pd.DataFrame:
+    """For each run up to `known` and each figure, how many values dated from `first` to `last` it moved."""
+    return warehouse.query(
+        """
+        SELECT run_number, started_at, reason, table_name, figure, count(*) AS moves,
+            min(date) AS first, max(date) AS last
+        FROM restatements JOIN runs USING (run_number)
+        WHERE date BETWEEN $first AND $last AND as_of <= $known
+            AND (portfolio IS NULL OR portfolio IN (SELECT unnest($names::VARCHAR[])))
+        GROUP BY ALL ORDER BY ALL
+        """,
+        {"first": first.date(), "last": last.date(), "known": known.date(), "names": list(portfolios)},
+    )

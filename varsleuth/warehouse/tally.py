@@ -21,6 +21,17 @@ def exception_counts(warehouse: Warehouse, since: Day) -> pd.DataFrame:
     )
 
 
+def actual_counts(warehouse: Warehouse, since: Day) -> pd.DataFrame:
+    """One row a confidence: the exceptions on actual P&L from `since` on, and how many were on it alone."""
+    return warehouse.query(
+        """
+        SELECT confidence, count(*) AS exceptions, count(*) FILTER (NOT on_clean) AS alone, max(date) AS latest
+        FROM var_breaches WHERE on_actual AND date >= ? GROUP BY ALL ORDER BY ALL
+        """,
+        [since.date()],
+    )
+
+
 def issue_counts(warehouse: Warehouse, since: Day) -> pd.DataFrame:
     """kind, issues: the most frequent first."""
     return warehouse.query(

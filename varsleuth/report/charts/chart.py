@@ -4,6 +4,7 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ VERDICTS: dict[str | None, Spec] = {
     "model_issue": {"color": VERMILION, "symbol": "diamond"},
     None: {"color": SOFT, "symbol": "circle-open"},
 }
+ON_ACTUAL = {"color": "#882255", "symbol": "triangle-down"}
+COMPONENTS = (INK, SKY, ORANGE, GREEN, PURPLE, "#332288", "#999933", "#882255", "#44aa99", "#8c6d31", "#ee6677", SOFT)
+"""For the parts of a portfolio. They leave out the verdicts' two colours."""
 MONEY = {"exponentformat": "B", "minexponent": 2, "hoverformat": ",.2f"}
 SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
 DIGITS = 7
@@ -64,11 +68,12 @@ def axis(title: str, **more: object) -> Spec:
     return {"title": {"text": title}, **more}
 
 
-def names_axis(names: Sequence[str]) -> Spec:
+def names_axis(names: Sequence[str], marks: Sequence[str] = ()) -> Spec:
     """For horizontal bars at 0, 1, 2 from the top. Positions keep a name such as 0700 from being read as a number."""
+    marked = zip_longest(names, marks)
     return {
         "tickvals": list(range(len(names))),
-        "ticktext": [f"{label(name)} " for name in names],
+        "ticktext": [f"{label(name)} ({mark}) " if mark else f"{label(name)} " for name, mark in marked],
         "range": [len(names) - 0.4, -0.6],
         "showgrid": False,
         "zeroline": False,

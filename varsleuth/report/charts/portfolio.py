@@ -9,6 +9,7 @@ from varsleuth.report.breaches import Breach
 from varsleuth.report.charts.chart import (
     INK,
     MONEY,
+    ON_ACTUAL,
     PALE,
     SHARE,
     SOFT,
@@ -22,6 +23,7 @@ from varsleuth.report.charts.chart import (
     values,
 )
 from varsleuth.report.narrative import verdict_name
+from varsleuth.report.rows import Row
 from varsleuth.report.wording import iso, level
 
 BINS = 20
@@ -34,6 +36,7 @@ def pnl_against_var(
     var: Mapping[float, FloatArray],
     main_level: float,
     breaches: Sequence[Breach],
+    on_actual: Sequence[Row],
     currency: str,
 ) -> Chart:
     """`var` holds, for each level, the VaR that each date's P&L was tested against."""
@@ -48,7 +51,7 @@ def pnl_against_var(
             sizes = [9 if row["confidence"] >= main_level else 5 for row in marked]
             traces.append(
                 {
-                    "name": verdict_name(verdict),
+                    "name": verdict_name(verdict) if verdict else "No verdict",
                     "mode": "markers",
                     "x": [iso(row["date"]) for row in marked],
                     "y": values([row["clean_pnl"] for row in marked]),
@@ -57,6 +60,16 @@ def pnl_against_var(
                     "marker": {**marker, "size": sizes, "opacity": 1, "line": {"width": 0 if verdict else 1.5}},
                 }
             )
+    if alone := [row for row in on_actual if not row["on_clean"]]:
+        traces.append(
+            {
+                "name": "Actual P&L alone",
+                "mode": "markers",
+                "x": [iso(row["date"]) for row in alone],
+                "y": values([row["actual_pnl"] for row in alone]),
+                "marker": {**ON_ACTUAL, "size": 10},
+            }
+        )
     lower = f" Small marks broke only a level below {level(main_level)}." if min(var) < main_level else ""
     layout = {
         "xaxis": {"type": "date", "showgrid": False, "hoverformat": "%Y-%m-%d"},
