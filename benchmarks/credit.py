@@ -17,7 +17,7 @@ from varsleuth.credit import WeightOfEvidence, compare_models
 from varsleuth.credit.models.kinds import KINDS
 
 LATER_SHARES = (0.5, 0.6, 0.7, 0.8, 0.9)
-SHUFFLES = 5
+SHUFFLES = range(100, 106)
 
 
 def optbinning_scorecard(training, target, test):
@@ -71,7 +71,7 @@ def shuffled(folder):
         for in_order in (None,) if dates is None else (None, dates):
             picks = [
                 compare_models(predictors, np.random.default_rng(seed).permutation(target), dates=in_order).model.kind
-                for seed in range(SHUFFLES)
+                for seed in SHUFFLES
             ]
             print(
                 f"{name}, {'random folds' if in_order is None else 'time order'}: picked {', '.join(picks)}", flush=True

@@ -25,6 +25,7 @@ LEAST_ROWS = 50
 COMPARED_ROWS = 60_000
 """Of a larger file, a sample of this size is compared. The chosen model is fitted on all rows."""
 SIGNIFICANCE = 0.025
+"""Shared among the challengers, since each of them is one more chance to be lucky."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class Comparison:
     """By model, on unseen loans: `r2`, `rmse`, `bias`, `auc`, `p_value` and `beats_mean`.
 
     `r2` is the share of the squared error of the training loans' mean that the model removes. `bias` is the mean
-    prediction less the mean outcome. `p_value` is the chance of so large a gain over the mean by luck.
+    prediction less the mean outcome. `p_value` is the chance of so large a gain over the mean by luck, times the
+    number of models that had that chance (Bonferroni).
     """
     predictions: pd.DataFrame
     """By model, the prediction for each tested loan, indexed by the loan's position."""
@@ -177,13 +179,16 @@ def _scores(
     predictions: pd.DataFrame, outcomes: FloatArray, weight: FloatArray, cluster: IntArray, last_fold: int
 ) -> pd.DataFrame:
     mean_errors = weight * (predictions["mean"].to_numpy() - outcomes) ** 2
+    challengers = len(predictions.columns) - 1
     rows = {}
     for name, column in predictions.items():
         predicted = column.to_numpy()
         errors = weight * (predicted - outcomes) ** 2
         gains = mean_errors - errors
         has_error = mean_errors.sum() > 1e-18 * len(outcomes)
-        p_value = _chance_of_gain(gains, cluster) if has_error and name != "mean" else np.nan
+        p_value = np.nan
+        if has_error and name != "mean":
+            p_value = min(1.0, challengers * _chance_of_gain(gains, cluster))
         rows[name] = {
             "r2": gains.sum() / mean_errors.sum() if has_error else 0.0,
             "rmse": np.sqrt(errors.sum() / weight.sum()),

@@ -129,7 +129,11 @@ CREDIT_MODEL_SCORES = Table(
         Column("rmse", "DOUBLE", "The root mean squared error."),
         Column("bias", "DOUBLE", "The mean prediction less the mean outcome."),
         Column("auc", "DOUBLE", "The generalised AUC: 0.5 for no skill."),
-        Column("p_value", "DOUBLE", "The chance of so large a gain over the mean by luck."),
+        Column(
+            "p_value",
+            "DOUBLE",
+            "The chance of so large a gain over the mean by luck, allowing for the number of models.",
+        ),
         Column("beats_mean", "BOOLEAN", "Whether it could be chosen."),
     ),
     key=("trained_as_of", "target", "model"),
