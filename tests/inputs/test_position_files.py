@@ -43,7 +43,7 @@ FILES = {
     "Trade Date,Transaction Type,Symbol,Shares,Share Price\n2024-03-14,Sell,KLMN,120,42.05\n",
     "Dutch": "Posities per 14-03-2024\nProduct,Symbool/ISIN,Aantal,Lokale waarde,Waarde in EUR\n"
     'KASGELD (EUR),,,EUR 410.20,"410,20"\nKLEMM NV,KLMN,380,EUR 15979.00,"15979,00"\nQUARRY,QRST,200,EUR 1.00,"1,00"\n',
-    "German": 'Fondsposition per,14.03.2024\n\nEmittententicker,Name,Nominale\nKLMN,Klemm AG,"380,00"\nQRST,Q,"200,00"\n',
+    "German": 'Fondsposition per,14.03.2024\n\nEmittententicker,Name,Nominale\nKLMN,K,"380,00"\nQRST,Q,"200,00"\n',
     "Chinese": "日期,证券代码,证券名称,持仓数量\n2024-03-14,KLMN,甲,380\n2024-03-14,QRST,乙,200\n",
     "a column an instrument": "date,KLMN,QRST,UVWX\n2024-03-14,380,200,\n",
     "lots with their trade dates": "Report Date,Trade Date,Buy/Sell,Symbol,Quantity,Trade Price\n"

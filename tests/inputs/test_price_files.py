@@ -60,19 +60,19 @@ def test_a_live_row_is_reported(tmp_path):
     ],
 )
 def test_a_file_with_no_header_is_called_that(tmp_path, content):
-    with pytest.raises(BadInput, match='line 1: the file has no header.*Add a first line.*"date" and "close"'):
+    with pytest.raises(BadInput, match=r'line 1: the file has no header.*Add a first line.*"date" and "close"'):
         read(tmp_path, content)
 
 
 def test_quotes_in_an_unknown_language_are_not_four_factors(tmp_path):
     quotes = BARS.assign(Close=WALK).set_axis(["Tarikh", "Buka", "Tinggi", "Rendah", "Tutup"], axis=1)
-    with pytest.raises(BadInput, match='the high in "Tinggi".*columns = { close'):
+    with pytest.raises(BadInput, match=r'the high in "Tinggi".*columns = { close'):
         read(tmp_path, quotes)
     assert read(tmp_path, quotes, columns={"close": "Tutup"}).frame["close"].tolist() == list(WALK)
 
 
 def test_a_factor_whose_lookup_failed_is_refused(tmp_path):
-    with pytest.raises(BadInput, match='line 3, column "factor".*#REF!'):
+    with pytest.raises(BadInput, match=r'line 3, column "factor".*#REF!'):
         read(tmp_path, "date,factor,close\n2024-03-14,A,1\n2024-03-14,#REF!,2\n")
 
 
@@ -88,7 +88,7 @@ def test_a_split_coefficient_restates_the_shares_held(tmp_path):
     """100 shares become 400 at a quarter of the price, so the P&L is 100 times the unsplit move throughout."""
     ratio = np.where(np.arange(len(DAYS)) >= 32, 4, 1)
     prices = pd.DataFrame({"symbol": "KLMN", "timestamp": DAYS, "close": WALK / ratio, "adjusted_close": WALK / 4})
-    prices["split_coefficient"] = np.where(DAYS == DAYS[32], 4, 1)
+    prices["split_coefficient"] = np.where(DAYS[32] == DAYS, 4, 1)
     held = pd.DataFrame({"date": DAYS[:1], "portfolio": "Firm", "instrument": "KLMN", "quantity": 100})
     run_book(write_book(tmp_path, "[risk]\nlookback = 20", prices=prices, positions=held), only=["pnl"])
     assert table(tmp_path, "pnl")["clean_pnl"].to_numpy() == approx(100 * np.diff(WALK)[20:])

@@ -108,7 +108,7 @@ def test_a_price_shown_as_a_percentage_keeps_its_value_and_is_reported(workbook)
 
 
 def test_a_formula_saved_without_its_result_is_not_an_empty_cell(tmp_path):
-    with pytest.raises(BadInput, match='line 2, column "multiplier".*NOT CALCULATED'):
+    with pytest.raises(BadInput, match=r'line 2, column "multiplier".*NOT CALCULATED'):
         read_instruments(saved(tmp_path, [["instrument", "multiplier"], ["A", "=10*100"]]))
 
 

@@ -1,41 +1,20 @@
 """The real yfinance against made-up replies. Expected prices are the ones that the fake was given."""
 
 import json
-import socket
-import time
 
-import curl_cffi
 import numpy as np
 import pandas as pd
 import pytest
 import requests
-import yfinance
 from pytest import approx
 
 from benchmarks.books import run_book, table, write_book
-from tests.inputs.fake_yahoo import FakeYahoo, LeftTheFake, chart, rows_of
+from tests.inputs.fake_yahoo import chart, rows_of
 from varsleuth.core.errors import BadInput, RunFailed
 from varsleuth.inputs.market.yahoo import yahoo_currencies, yahoo_prices
 
 DAYS = pd.bdate_range("2024-01-02", periods=80)
 CLOSES = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.01, len(DAYS))))
-
-
-@pytest.fixture
-def yahoo(monkeypatch, tmp_path):
-    def refuse(*arguments, **_):
-        raise LeftTheFake(arguments)
-
-    # libcurl does not go through Python's sockets, so both are shut.
-    monkeypatch.setattr(curl_cffi.Curl, "perform", refuse)
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(yfinance.data.SingletonMeta, "_instances", {})
-    fake = FakeYahoo()
-    yfinance.data.YfData(session=fake).cache_get.cache_clear()
-    monkeypatch.setattr(time, "sleep", lambda seconds: seconds and fake.waits.append(seconds))
-    fake.store = tmp_path / "yahoo"
-    fake.prices = lambda through, tickers=("AAA",): yahoo_prices(tickers, fake.store, pd.Timestamp(through), True)
-    return fake
 
 
 def returns(frame):

@@ -47,7 +47,7 @@ def download(
             try:
                 asked = yfinance.Ticker(ticker)
                 bars = asked.history(**span, auto_adjust=False, actions=True, keepna=True, repair=False, timeout=20)
-                history = _validated(bars, asked.get_history_metadata(), through, pd.Timestamp.now("UTC"), from_opens)
+                history = _validated(bars, asked.get_history_metadata(), through, _now(), from_opens)
             except YFTickerMissingError:
                 history = None
             except YFRateLimitError:
@@ -61,6 +61,10 @@ def download(
     finally:
         yfinance.config.debug.hide_exceptions = hidden
     raise Unavailable(failure)
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
 
 
 def _validated(
