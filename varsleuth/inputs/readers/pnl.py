@@ -2,33 +2,92 @@
 
 from pathlib import Path
 
-from varsleuth.book.settings.formats import FormatSettings
-from varsleuth.inputs.readers.portfolio_files import PORTFOLIO, without_missing
-from varsleuth.inputs.sheets.keys import fill_portfolio, one_row_a_key
-from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
-from varsleuth.inputs.sheets.reading import Reading, Source
-from varsleuth.inputs.sheets.sheet import locate, open_table
+import numpy as np
+import pandas as pd
 
+from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.inputs.engines import ore
+from varsleuth.inputs.engines.export import CLOSE_OF_BUSINESS, Export
+from varsleuth.inputs.engines.totals import PNL_COLUMNS, in_one_currency, whole_pnl
+from varsleuth.inputs.engines.wording import split_risk_header
+from varsleuth.inputs.readers.portfolio_files import report_missing
+from varsleuth.inputs.sheets.keys import one_row_a_key
+from varsleuth.inputs.sheets.layout import SheetColumn
+from varsleuth.inputs.sheets.reading import Reading, quoted
+
+_DATE = SheetColumn("date", "date", aliases=("pnl date", *CLOSE_OF_BUSINESS))
 _PNL = (
-    SheetColumn("date", "date"),
-    PORTFOLIO,
-    SheetColumn("clean_pnl", "number", blank=True),
+    _DATE,
+    SheetColumn("clean_pnl", "number", blank=True, aliases=("hypothetical clean pnl",)),
     SheetColumn("var_pnl", "number", required=False),
     SheetColumn("actual_pnl", "number", required=False),
 )
 
 
 def read_pnl(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
-    """`date, portfolio, clean_pnl, var_pnl, actual_pnl, line`, sorted by the first two.
+    """Read another engine's daily P&L, with each portfolio's trades added up and losses negative.
 
-    A row whose clean P&L is missing is left out and reported.
+    The file may be ORE's `pnl.csv`. `formats` settles what it cannot tell, and `name` is what messages call it.
+
+    The frame has `date, portfolio, clean_pnl, var_pnl, actual_pnl, line`, sorted by the first two, and `currency` and
+    `horizon` if the file gives them. A P&L that any trade lacks is NaN for its portfolio, and a day without clean P&L
+    is left out. Both are reported. Raises `BadInput` for a file that cannot be read or is ambiguous, and for one with
+    several currencies, since only a book has rates.
+
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "pnl.csv")
+    >>> _ = path.write_text("date,book,trade,clean_pnl\\n2024-03-15,Rates,T1,-100\\n2024-03-15,Rates,T2,30\\n")
+    >>> read_pnl(path).frame["clean_pnl"].tolist()
+    [-70.0]
     """
-    source = Source.of(path, formats, name)
-    grid, at = locate(source, _PNL)
-    found = match_columns(source, grid.head[at].cells, _PNL)
-    frame = open_table(source, grid, at, _PNL, found).typed(_PNL, found)
-    fill_portfolio(source, frame, grid.head[at], found)
+    return whole_pnl(in_one_currency(read_pnl_parts(path, formats, name), name or str(path)))
+
+
+def read_pnl_parts(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
+    """A row for each day of each trade or book, as `varsleuth.inputs.engines.export` describes them."""
+    export = Export.open(path, formats, name, _PNL, "pnl")
+    source = export.source
+    export.match(_PNL)
+    if export.report and "actual_pnl" not in source.formats.columns:
+        export.found.pop("actual_pnl", None)  # ORE's DirtyPnL counts a coupon that was paid as a loss
+    if figures := _official_figures(export):
+        export.found.pop("horizon", None)  # it is theirs
+    export.open_rows(_PNL, others=figures)
+    frame = export.keys(_DATE)
+    amounts = {column: export.found[column] for column in PNL_COLUMNS if column in export.found}
+    units = export.units_of(amounts.values())
+    frame[PNL_COLUMNS] = np.nan
+    for column, at in amounts.items():
+        frame[column] = export.table.numbers(at, blank=True) * units.scale(column, at) * units.sign(at) + 0.0
+    export.add_currency(frame, units, list(amounts.values()))
+    _add_horizon(export, frame, units.headers[amounts["clean_pnl"]].horizon)
     source.raise_problems()
-    frame = without_missing(source, frame, "date", "clean_pnl", "the clean P&L, so the row is left out")
-    values = ["clean_pnl", "var_pnl", "actual_pnl"]
-    return source.reading(one_row_a_key(source, frame, ["date", "portfolio"], values, twins_are_copies=True))
+    frame = one_row_a_key(source, frame, export.part_key(frame, "date"), PNL_COLUMNS, twins_are_copies=True)
+    report_missing(source, frame, "date", "clean_pnl", "the clean P&L, so the row is left out")
+    return source.reading(frame)
+
+
+def _official_figures(export: Export) -> list[int]:
+    """Point out the columns of VaR and ES, which must not be taken for the VaR model's P&L."""
+    source, header = export.source, export.header
+    figures = [at for at, cell in enumerate(header.cells) if split_risk_header(cell)[0]]
+    for position in figures:
+        cause = f"{quoted(header.at(position))} is a risk figure, not a P&L."
+        advice = "To test against the engine's official figures, name this file under [vectors] var as well."
+        if position in export.found.values():
+            raise source.stop(f"{cause} Take it out of the setting `columns`. {advice}", header.line)
+        source.note("skipped", f"{cause} {advice}", header.line)
+    return figures
+
+
+def _add_horizon(export: Export, frame: pd.DataFrame, stated: int | None) -> None:
+    """A pattern's `horizon` setting is meant for its vectors and VaR, so only the file's own word counts here."""
+    table = export.table
+    days = np.full(len(frame), export.horizon_in_column() or stated or 1)
+    if export.report:
+        starts, ends = (table.unshifted_dates(table.position_of(header) or 0) for header in ("StartDate", "EndDate"))
+        export.source.raise_problems()
+        days = ore.days_spanned(starts, ends, export.source.formats).clip(min=1)
+    if (days > 1).any():
+        frame["horizon"] = days
+        export.source.note("horizon", f"The P&L is over {days.max()} trading days, not one.")

@@ -10,9 +10,10 @@ import pandas as pd
 
 from varsleuth.core.arrays import BoolArray
 from varsleuth.core.errors import did_you_mean
-from varsleuth.inputs.repeated_rows import beside_their_totals, differs_unread, look_antithetic, refuse_repeats
+from varsleuth.inputs.repeated_rows import TOTALS, beside_their_totals, differs_unread, look_antithetic, refuse_repeats
 from varsleuth.inputs.sheets.dates import is_date, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import SPACES, Row
+from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.limits import MAX_NAME_LENGTH, MAX_TREE_DEPTH
 from varsleuth.inputs.sheets.reading import Source, quoted
 from varsleuth.inputs.sheets.table import constant, recoded
@@ -73,7 +74,7 @@ def fill_portfolio(source: Source, frame: pd.DataFrame, header: Row, found: Mapp
 
 
 def _joined_levels(source: Source, frame: pd.DataFrame) -> pd.Categorical | None:
-    """Empty cells at the end of a path make the row a parent's own."""
+    """Cells at the end of a path that are empty, or say "Total", make the row a parent's own."""
     table, headers = source.table, source.formats.portfolio_columns
     positions = [table.position_of(header) for header in headers] if table else []
     if table is None or all(position is None for position in positions):
@@ -86,7 +87,8 @@ def _joined_levels(source: Source, frame: pd.DataFrame) -> pd.Categorical | None
             cause = f"no column {quoted(header)}, which the setting `portfolio_columns` names."
             raise source.stop(cause + did_you_mean(header, table.header.filled), table.header.line)
         level = table.texts(position, blank=position != positions[0])
-        names = ["", *level.categories]
+        is_top = position == positions[0]
+        names = ["", *("" if folded(name) in TOTALS and not is_top else name for name in level.categories)]
         codes, pairs = pd.factorize(codes * len(names) + level.codes[rows] + 1)
         paths = [f"{paths[pair // len(names)]}/{names[pair % len(names)]}" for pair in pairs]
     source.raise_problems()
@@ -100,7 +102,7 @@ def date_of_file(
 
     It comes from the setting, an "as of" above the header, the file's name or its folder's name, else `fallback`.
     """
-    day = _stated_date(source, titles, column)
+    day = given_date(source, titles, column)
     if day is not None:
         return source.shift(np.array([day]), column)[0]
     advice = source.setting(f'columns = {{ {column} = "its header" }}', "date = 2024-01-31")
@@ -111,7 +113,8 @@ def date_of_file(
     return source.shift(np.array([fallback]), column)[0]
 
 
-def _stated_date(source: Source, titles: Sequence[Row], column: str) -> np.datetime64 | None:
+def given_date(source: Source, titles: Sequence[Row], column: str) -> np.datetime64 | None:
+    """The date that the setting, a title, or the name of the file or its folder gives."""
     if source.formats.date:
         return np.datetime64(source.formats.date, "us")
     for row in titles:

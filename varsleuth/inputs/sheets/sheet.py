@@ -85,9 +85,13 @@ def open_table(
     skip_titles(source, grid.head[:at])
     kinds: dict[int, Kind] = dict.fromkeys(numbers, "number")
     kinds |= {found[c.name]: c.kind for c in columns if c.name in found and (c.required or c.blank is False)}
-    body = data_rows(source, grid.body(at), header, kinds)
+    every_row = grid.body(at)
+    body = data_rows(source, every_row, header, kinds)
     dates = [found[column.name] for column in columns if column.kind == "date" and column.name in found]
     table = SheetTable(source, header, body, grid.delimiter, dates)
+    if len(body) < len(every_row):
+        others_at = np.flatnonzero(~np.isin(every_row.lines, body.lines))
+        table.left_out = [row for row in every_row.rows(np.union1d(others_at[:20], others_at[-20:])) if row.filled]
     refuse_errors(source, header, table.body, columns, found)
     table.used = used = {*found.values(), *numbers, *others}
     for named in (*source.formats.where, *source.formats.portfolio_columns):

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from varsleuth.book.settings.formats import DateOrder
-from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
 from varsleuth.inputs.adjustments import holds_any
 from varsleuth.inputs.sheets.dates import Written, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import Body, Cells, Row
@@ -37,6 +37,8 @@ class SheetTable:
 
     used: Collection[int] = ()
     """The columns that the reader takes."""
+    left_out: Sequence[Row] = ()
+    """Rows under the header that are no data, such as units and footnotes."""
 
     def __post_init__(self) -> None:
         self.source.table = self
@@ -110,6 +112,14 @@ class SheetTable:
 
     def dates(self, position: int, blank: bool, name: str = "date") -> DateArray:
         """The column as dates, after any `shift` that the settings give for `name` or for its header."""
+        codes, days = self._distinct_dates(position, blank)
+        return self.source.shift(days, name, self.header.at(position))[codes]
+
+    def unshifted_dates(self, position: int) -> DateArray:
+        codes, days = self._distinct_dates(position, blank=False)
+        return days[codes]
+
+    def _distinct_dates(self, position: int, blank: bool) -> tuple[IntArray, DateArray]:
         codes, texts = self.body.columns[position].distinct()
         missing = matching(pa.array(texts, pa.string()), MISSING)
 
@@ -127,7 +137,7 @@ class SheetTable:
         for wrong, message in ((np.isnat(days) & ~missing, unreadable), (missing & (not blank), _no("a date"))):
             if wrong.any():
                 self._refuse(position, wrong[codes], message)
-        return self.source.shift(days, name, self.header.at(position))[codes]
+        return codes, days
 
     def read_dates(
         self, texts: Sequence[str], line_of: Callable[[int], int], column: str | None
