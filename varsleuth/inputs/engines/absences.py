@@ -30,10 +30,14 @@ def absences(vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, b
     summed = {p for parts in (vectors, pnl) for p in parts.loc[parts.duplicated(["date", "portfolio"]), "portfolio"]}
     found = []
     if summed:
-        parts = _Parts(_numbered(vectors, days, summed), _numbered(pnl.assign(flat=pnl["clean_pnl"] == 0), days, summed), books)
+        parts = _Parts(
+            _numbered(vectors, days, summed), _numbered(pnl.assign(flat=pnl["clean_pnl"] == 0), days, summed), books
+        )
         for rows, kind, detail, withholds in parts.findings():
             names = rows[rows["day"] < len(days)].groupby(_DAY)["label"].agg(listing)
-            found += [(days[day], subject, kind, detail.format(who), withholds) for (day, subject), who in names.items()]
+            found += [
+                (days[day], subject, kind, detail.format(who), withholds) for (day, subject), who in names.items()
+            ]
     return pd.DataFrame(found, columns=_COLUMNS).astype({"date": "datetime64[us]", "subject": "str"})
 
 
@@ -79,10 +83,15 @@ class _Parts:
         has_pnl = _covered(eves, pnl)
         comparable = eves[has_pnl]
         unpaid = eves[~has_pnl & ~eves["flat"] & _among(eves, comparable, _DAY)]
-        yield unpaid, "missing", "No P&L for {}, which had a vector at the close before. So the day has no total.", "pnl"
+        yield (
+            unpaid,
+            "missing",
+            "No P&L for {}, which had a vector at the close before. So the day has no total.",
+            "pnl",
+        )
 
         unforeseen = pnl[~pnl["flat"] & ~_covered(pnl, eves) & _among(pnl, eves, _DAY)]
-        first_vector = unforeseen["label"].map(vectors.groupby("label")["day"].min())
+        first_vector = vectors.groupby("label")["day"].min().reindex(unforeseen["label"]).to_numpy()
         lapsed = unforeseen[first_vector < unforeseen["day"]]
         detail = "There is P&L for {}, but the vector of the close before lacked it. So the day is not tested."
         yield lapsed, "missing", detail, "pnl"
@@ -106,7 +115,9 @@ class _Parts:
         ended = [due[gone & ~whole_file & ~is_book]] if what == "vector" else []
         for lost, patience in ((due[gone & whole_file], LOST_FILE_DAYS), (due[gone & ~whole_file & is_book], 1)):
             for waited in range(patience if len(lost) else 0):
-                detail = f"No {word} for {{}}, so the portfolio has none. If that has ended, a last row of zeros says so."
+                detail = (
+                    f"No {word} for {{}}, so the portfolio has none. If that has ended, a last row of zeros says so."
+                )
                 yield lost[_among(lost, parts, _DAY)], "missing", detail, what
                 if what == "vector" and waited:
                     unpaid = lost[~_covered(lost, self.pnl) & _among(lost, self.pnl, _DAY)]
@@ -115,4 +126,9 @@ class _Parts:
                 lost = lost[~_covered(lost, parts)]
             ended.append(lost)
         rows = pd.concat(ended)
-        yield rows[_among(rows, parts, _DAY)], "assumed", f"No {word} any more for {{}}, which is taken to have ended.", ""
+        yield (
+            rows[_among(rows, parts, _DAY)],
+            "assumed",
+            f"No {word} any more for {{}}, which is taken to have ended.",
+            "",
+        )

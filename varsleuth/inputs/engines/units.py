@@ -103,6 +103,7 @@ class Units:
         """Each row's currency, or None if neither the file nor the settings name one.
 
         A header that names the currency of its amounts outranks a column, which is then the trade's own currency.
+        A title counts only if the amounts and their header say nothing.
         """
         source, rows = self.table.source, len(self.table.body)
         said: dict[str, pd.Categorical] = {}
@@ -112,6 +113,7 @@ class Units:
                 said[f"the header {header}"] = constant(stated, rows)
             if (cells := _in_cells(self.table.body.columns[position])) is not None:
                 said[f"the cell under {header}"] = cells
+        beside_amounts = bool(said)
         column_speaks = column is not None and not any(self.headers.get(at, Unit()).currency for at in positions)
         if column is not None and column_speaks:
             said[f"the column {quoted(self.table.header.at(column))}"] = self._currency_column(column)
@@ -121,7 +123,7 @@ class Units:
         if source.formats.currency:
             source.applied.add("currency")
             said["the setting `currency`"] = constant(source.formats.currency, rows)
-        else:
+        elif not beside_amounts:
             said |= {one.place: constant(one.unit.currency, rows) for one in self._in_prose if one.unit.currency}
         return self._agreed(said, column_speaks) if said and rows else None
 

@@ -15,6 +15,7 @@ from varsleuth.inputs.adjustments import NO_EFFECT, no_effect, scaled_columns, s
 if TYPE_CHECKING:
     from varsleuth.inputs.sheets.table import SheetTable
 
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 PROBLEMS_LISTED = 20
 """Of one kind in one column. A file that is wrong throughout needs no more."""
 
@@ -69,7 +70,7 @@ class Source:
     def stem(self) -> str:
         """The file's name without its endings: `BP.L` for `BP.L.csv.gz`."""
         path = self.path
-        while path.suffix.lower() in {".gz", ".bz2", ".xz", ".zip", ".csv", ".tsv", ".txt", ".xlsx", ".parquet"}:
+        while path.suffix.lower() in {".gz", ".bz2", ".xz", ".zip", ".csv", ".tsv", ".txt", ".parquet", *WORKBOOKS}:
             path = path.with_suffix("")
         return path.name.strip()
 
