@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from varsleuth.book.roll_up import Issue, PortfolioGrid, Vector
+from varsleuth.book.roll_up import Issue, PortfolioGrid
 from varsleuth.core.arrays import BoolArray, DateArray
+from varsleuth.core.vectors import Vector, is_dated
 from varsleuth.inputs.catalogue import Inputs
 
 
@@ -47,8 +48,15 @@ class Imports:
 
     @cached_property
     def had_risk(self) -> BoolArray:
-        """One that was not all zeros, so P&L and another vector are due."""
-        return self._eves.has(self._index[~self._index["flat"]])
+        """One that was not all zeros, so P&L and another vector are due. So they are if a part has P&L."""
+        return self._eves.has(self._index[~self._index["flat"]]) | self._withheld("pnl")
+
+    def _withheld(self, what: str) -> BoolArray:
+        """Some trades or books have a row, but one is missing."""
+        if not hasattr(self.inputs, "engine"):
+            return np.zeros_like(self._leaf)
+        withheld = self.inputs.engine.withheld
+        return self.grid.has(withheld[withheld["what"] == what])
 
     @cached_property
     def _leaf(self) -> BoolArray:
@@ -62,7 +70,7 @@ class Imports:
     @cached_property
     def vector_missing(self) -> BoolArray:
         moving = self.grid.has(self.pnl[self.pnl["clean_pnl"] != 0])
-        return (self.had_risk | (moving & self._leaf)) & ~self.grid.has(self._index)
+        return (self.had_risk | (moving & self._leaf) | self._withheld("vector")) & ~self.grid.has(self._index)
 
     @cached_property
     def _left(self) -> BoolArray:
@@ -73,8 +81,12 @@ class Imports:
         return was_at_risk & self._leaf & ~(self.had_vector | self.grid.has(self._index) | self.vector_missing)
 
     def vectors(self) -> dict[pd.Timestamp, dict[str, Vector]]:
-        """Each day's imported vectors. Those with the same scenario dates share one array of them."""
+        """Each day's imported vectors."""
         vectors: dict[pd.Timestamp, dict[str, Vector]] = {day: {} for day in self.days}
+        if hasattr(self.inputs, "engine"):
+            for day, portfolio, vector in self.inputs.engine.vectors(self.days):
+                vectors[day][portfolio] = vector
+            return vectors
         table = self.inputs.vectors(self.days[0], self.days[-1])
         if table is None:
             return vectors
@@ -90,7 +102,7 @@ class Imports:
 
     def vector_gaps(self) -> list[Issue]:
         issues = self._marked(
-            self.vector_missing,
+            self.vector_missing & ~self._withheld("vector"),
             "missing_vector",
             "No imported vector at this close. If the portfolio has ended, a last vector of zeros says so.",
         )
@@ -100,18 +112,21 @@ class Imports:
             "No imported vector for two closes, so it is taken to have ended. Until it has one again, its parents' "
             "P&L and VaR are summed without it.",
         )
+        issues += self._marked(self._withheld("vector"), "missing_vector", "No vector, since a part of it is missing.")
         return issues + self._off_calendar(self.inputs.vector_index, "vector")
 
     def vector_issues(self, vectors: dict[pd.Timestamp, dict[str, Vector]]) -> list[Issue]:
         lookback, issues = self.inputs.book.settings.risk.lookback, self.vector_gaps()
         for day, own in vectors.items():
-            close = day.to_datetime64()
-            for portfolio, (dates, *_) in own.items():
-                if dates[-1] < close:
-                    detail = f"The vector's latest scenario is {dates[-1]}, so the moves since then are not in it."
+            for portfolio, vector in own.items():
+                # The wording is the same each day, so that a lasting fact becomes one issue.
+                latest = vector.dates[-1:]
+                if is_dated(latest)[0] and latest[0] < day.to_datetime64():
+                    detail = "The vector's latest scenario is older than its close, so the moves since are not in it."
                     issues.append(Issue(day, portfolio, "late_window", detail))
-                if len(dates) != lookback:
-                    detail = f"The vector has {len(dates)} scenarios, not {lookback}. It is used as it is."
+                if len(vector.pnl) != lookback:
+                    length = "more" if len(vector.pnl) > lookback else "fewer"
+                    detail = f"The vector has {length} scenarios than the lookback of {lookback}. It is used as it is."
                     issues.append(Issue(day, portfolio, "vector_length", detail))
         return issues
 
@@ -119,8 +134,11 @@ class Imports:
         has_pnl = self.grid.has(self.pnl)
         return [
             *self._marked(
-                self.had_risk & ~has_pnl, "missing_pnl", "A vector at the close before, but no imported P&L."
+                self.had_risk & ~has_pnl & ~self._withheld("pnl"),
+                "missing_pnl",
+                "A vector at the close before, but no imported P&L.",
             ),
+            *self._marked(self._withheld("pnl"), "missing_pnl", "No P&L, since a part of it is missing."),
             *self._marked(
                 has_pnl & self._leaf & ~self.had_vector,
                 "pnl_without_vector",
