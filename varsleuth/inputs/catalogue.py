@@ -14,6 +14,7 @@ from varsleuth.core.errors import place
 from varsleuth.core.tree import Tree, lineage
 from varsleuth.inputs.cache.digests import dated_digests
 from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
+from varsleuth.inputs.engines.assembly import EngineExports
 from varsleuth.inputs.holdings import Holdings
 from varsleuth.inputs.trading import Trading
 from varsleuth.valuation.instruments.instrument import Instrument
@@ -38,9 +39,12 @@ class Inputs:
     position_index: pd.DataFrame
     opened: pd.DataFrame
     """Where each positions file first has each portfolio and instrument."""
+    engine: EngineExports
+    """Imported rows, added up by portfolio. `vector_index`, `pnl` and `official_var` are its frames."""
     vector_index: pd.DataFrame
     quote_index: pd.DataFrame
     pnl: pd.DataFrame
+    official_var: pd.DataFrame
     labels: pd.DataFrame
     reviews: pd.DataFrame
     summaries: dict[str, Summaries]
@@ -75,7 +79,8 @@ class Inputs:
     @cached_property
     def imported(self) -> list[str]:
         """The portfolios that have vectors or P&L from another engine."""
-        return sorted({*self.vector_index["portfolio"].unique(), *self.pnl["portfolio"].unique()})
+        frames = (self.vector_index, self.pnl, self.engine.withheld)
+        return sorted({portfolio for frame in frames for portfolio in frame["portfolio"].unique()})
 
     @cached_property
     def tree(self) -> Tree:
@@ -85,7 +90,8 @@ class Inputs:
     @cached_property
     def first_days(self) -> dict[str, pd.Timestamp]:
         """The date of each node's first row, or of its first descendant's."""
-        rows = pd.concat(frame[["portfolio", "date"]] for frame in (self.position_index, self.vector_index, self.pnl))
+        frames = (self.position_index, self.vector_index, self.pnl, self.engine.withheld)
+        rows = pd.concat(frame[["portfolio", "date"]] for frame in frames)
         first: dict[str, pd.Timestamp] = {}
         for portfolio, day in rows.groupby("portfolio")["date"].min().sort_values().items():
             for node in lineage(portfolio):
@@ -119,11 +125,6 @@ class Inputs:
             rows[column] = names.cat.reorder_categories(sorted(names.cat.categories))
         return rows.sort_values(["date", "portfolio", "instrument"], ignore_index=True)[list(empty)]
 
-    def vectors(self, since: pd.Timestamp, until: pd.Timestamp) -> pa.Table | None:
-        """Imported vectors, one a row: date (the `as_of`), portfolio, and the lists scenario_dates and pnl."""
-        wanted = self.vector_index[self.vector_index["date"].between(since, until)]
-        return None if wanted.empty else self._rows("vectors", wanted)
-
     def option_quotes(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
         wanted = self.quote_index[self.quote_index["date"].between(since, until)]
         return pd.DataFrame() if wanted.empty else self._rows("option_quotes", wanted).to_pandas()
@@ -147,6 +148,7 @@ class Inputs:
             yield "trades", self.trading.digests()
         yield "vectors", self.vector_index
         yield "imported P&L", dated_digests(self.pnl)
+        yield "official VaR", dated_digests(self.official_var)
         yield "option quotes", self.quote_index
         yield "labels", dated_digests(self.labels, "as_of")
         yield "reviews", dated_digests(self.reviews, "as_of")

@@ -4,12 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from varsleuth.book.settings import Settings
-from varsleuth.inputs import Reading, read_labels, read_pnl, read_positions, read_prices, read_vectors
-from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_vectors, keep_whole
+from varsleuth.inputs import Reading, read_labels, read_positions, read_prices
+from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_whole
+from varsleuth.inputs.engines.keeping import keep_parts, keep_vectors
+from varsleuth.inputs.engines.placing import read_portfolio_map
+from varsleuth.inputs.engines.scenarios import read_scenarios
 from varsleuth.inputs.readers.credit import read_defaults, read_facilities, read_issuers, read_recoveries
+from varsleuth.inputs.readers.official_var import read_official_var
 from varsleuth.inputs.readers.option_quotes import read_option_quotes
+from varsleuth.inputs.readers.pnl import read_pnl_parts
 from varsleuth.inputs.readers.splits import read_splits
 from varsleuth.inputs.readers.trades import read_trades
+from varsleuth.inputs.readers.vectors import read_vector_parts
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,11 @@ KINDS = {
     "positions": InputKind("positions", "files", read_positions, keep_positions),
     "splits": InputKind("prices", "splits", read_splits),
     "trades": InputKind("trades", "files", read_trades),
-    "vectors": InputKind("vectors", "files", read_vectors, keep_vectors),
-    "pnl": InputKind("vectors", "pnl", read_pnl),
+    "vectors": InputKind("vectors", "files", read_vector_parts, keep_vectors),
+    "pnl": InputKind("vectors", "pnl", read_pnl_parts, keep_parts),
+    "official_var": InputKind("vectors", "var", read_official_var, keep_parts),
+    "portfolios": InputKind("vectors", "portfolios", read_portfolio_map),
+    "scenarios": InputKind("vectors", "scenarios", read_scenarios),
     "labels": InputKind("labels", "files", read_labels),
     "option_quotes": InputKind("options", "quotes", read_option_quotes, keep_by_date),
     "issuers": InputKind("credit", "issuers", read_issuers),

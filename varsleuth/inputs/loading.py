@@ -11,6 +11,7 @@ from varsleuth.inputs.built_positions import add_trades
 from varsleuth.inputs.cache.summaries import as_issues
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.checks.consistency import inconsistencies
+from varsleuth.inputs.engines.assembly import UNDATED_KINDS, assemble
 from varsleuth.inputs.kinds import KINDS
 from varsleuth.inputs.market.doubts import doubt_prices
 from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
@@ -24,7 +25,6 @@ from varsleuth.inputs.write_offs import live_prices
 _DAY = "datetime64[us]"
 _PLACED = {"date": _DAY, "portfolio": "str", "file": "str", "line": "int64"}
 _INDEX = _PLACED | {"digest": "int64", "rows": "int64", "flat": "bool", "has_values": "bool"}
-_PNL = _PLACED | {"clean_pnl": "float64", "var_pnl": "float64", "actual_pnl": "float64"}
 _LABELS = _PLACED | {"label": "str", "confidence": "float64", "note": "str", "author": "str", "as_of": _DAY}
 
 
@@ -56,6 +56,8 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     closes, splits = merge_splits(
         prices.frame if prices else part("prices", "none", PRICE_COLUMNS), read["splits"].get("rows")
     )
+    engine = assemble(book, read, closes, shelf.cache, shelf.files)
+    noted = {kind: parts["issues"] for kind, parts in read.items() if parts and kind not in UNDATED_KINDS}
     inputs = Inputs(
         book=book,
         cache=shelf.cache,
@@ -66,13 +68,15 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         instruments=instruments,
         position_index=part("positions", "index", _INDEX),
         opened=part("positions", "opened", _PLACED | {"instrument": "str"}),
-        vector_index=part("vectors", "index", _INDEX),
+        engine=engine,
+        vector_index=engine.vector_index,
         quote_index=part("option_quotes", "index", _INDEX),
-        pnl=part("pnl", "rows", _PNL),
+        pnl=engine.pnl,
+        official_var=engine.official_var,
         labels=_standing_labels(book, part("labels", "rows", _LABELS), list(shelf.found["labels"])),
         reviews=reviews,
         summaries=read,
-        issues={kind: _file_issues(book, parts["issues"]) for kind, parts in read.items() if parts},
+        issues={kind: _file_issues(book, notes) for kind, notes in noted.items()} | {"engine": engine.issues},
     )
     if book.settings.credit:
         from varsleuth.inputs.credit import load_credit  # brings in the credit library, which other books are spared
