@@ -10,6 +10,7 @@ from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.measures.historical import official_method
 from varsleuth.measures.horizons import revalued_horizons, scaled_horizons
 from varsleuth.measures.settings import HISTORICAL
+from varsleuth.warehouse.tables.book import SCENARIO_VECTORS
 from varsleuth.warehouse.tables.capital import HORIZON_RISK
 from varsleuth.warehouse.tables.measures import RISK
 
@@ -28,8 +29,10 @@ def horizon_risk(run: Run) -> DailyMetrics:
     for days in run.blocks():
         columns = ["as_of", "portfolio", "confidence", "var", "es"]
         one_day = run.warehouse.read(RISK, days[0], days[-1], columns, method=HISTORICAL)
-        valued = wholly_valued(run, one_day)
-        keys = one_day.loc[valued, ["as_of", "portfolio"]].drop_duplicates()
+        # An engine's official VaR may stand on a close with no vector at all, so the vectors say what can be revalued.
+        keys = run.warehouse.read(SCENARIO_VECTORS, days[0], days[-1], ["as_of", "portfolio"])
+        keys = keys[wholly_valued(run, keys)]
+        valued = pd.MultiIndex.from_frame(one_day[keys.columns]).isin(pd.MultiIndex.from_frame(keys))
         tasks = ((closes, horizons, levels, rank_offset) for closes in closes_in_pieces(run, keys))
         rows = [scaled_horizons(one_day[~valued], horizons), *run.map(revalued_horizons, tasks)]
         run.warehouse.append(HORIZON_RISK, pd.concat(rows).sort_values("as_of", kind="stable"))

@@ -11,6 +11,7 @@ from varsleuth.core.tree import Tree
 from varsleuth.measures.historical import official_method
 from varsleuth.measures.mended_var import Change, mended_var
 from varsleuth.valuation.causes.mends import changed_leaves
+from varsleuth.warehouse.tables.measures import OFFICIAL_RISK
 from varsleuth.warehouse.tables.mends import MENDED_RISK
 
 
@@ -22,7 +23,11 @@ def mended_risk(run: Run) -> DailyMetrics:
     """
     if not run.inputs.valued:
         return None
+    key = list(OFFICIAL_RISK.key)
+    official = pd.MultiIndex.from_frame(run.warehouse.read(OFFICIAL_RISK, run.first, run.last, key))
     for rows in run.map(mended_var, _tasks(run)):
+        if len(official):  # there is no telling what another engine would make of the fix
+            rows["var"] = rows["var"].mask(pd.MultiIndex.from_frame(rows[key]).isin(official))
         run.warehouse.append(MENDED_RISK, rows)
     return None
 

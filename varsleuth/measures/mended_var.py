@@ -40,7 +40,9 @@ class Change:
 def mended_var(
     change: Change, stored: Sequence[Vectors], imported: pd.DataFrame, confidence: Sequence[float], rank_offset: int
 ) -> pd.DataFrame:
-    """`as_of, portfolio, confidence, mend, var` for the portfolios that the fix reaches. NaN if it lacks a look-back.
+    """`as_of, portfolio, confidence, mend, var` for the portfolios that the fix reaches.
+
+    `var` is NaN if the fix lacks a look-back, or if another engine weights the portfolio's scenarios.
 
     `stored` has the book's own vectors at the change's closes. `imported` has the `date` and `portfolio` of the vectors
     that came from another engine. Such a vector stands, whatever happens to the positions below it.
@@ -67,7 +69,7 @@ def mended_var(
         scenario = np.searchsorted(change.dates, vectors.windows)[vectors.window] - first
         pnl = vectors.pnl - old[node, close, scenario] + new[node, close, scenario]
         var = historical_var_es(np.nan_to_num(pnl), confidence, rank_offset)[0]
-        var[np.isnan(pnl[:, 0])] = np.nan
+        var[np.isnan(pnl[:, 0]) | (vectors.weights is not None)] = np.nan
         keys = vectors.keys.take(np.repeat(np.arange(len(vectors)), len(confidence)))
         found.append(keys.assign(confidence=np.tile(confidence, len(vectors)), mend=change.mend, var=var.ravel()))
     return pd.concat(found, ignore_index=True)

@@ -19,7 +19,7 @@ MEND_BACKTESTS = Table(
         Column("traffic_light", "VARCHAR", "The zone under the fix: green, amber or red; or too few days."),
         Column("traffic_light_exceptions", "INTEGER", "The count behind that zone, made as in daily_backtests."),
         Column("var_change", "DOUBLE", "The change in the window's mean VaR: 0.1 is a rise of 10%."),
-        Column("days_lacking", "INTEGER", "Days on which the fix lacks a look-back. The book's own VaR stands in."),
+        Column("days_lacking", "INTEGER", "Days with no VaR under the fix in mended_risk. The book's own stands in."),
     ),
     key=("as_of", "portfolio", "confidence", "mend"),
     known="as_of",
@@ -28,7 +28,7 @@ MEND_BACKTESTS = Table(
 MENDED_RISK = Table(
     "mended_risk",
     "The historical VaR under each fix, for the portfolios that hold something which the fix changes.",
-    (AS_OF, PORTFOLIO, CONFIDENCE, _MEND, Column("var", "DOUBLE", "Null if the fix lacks a look-back.")),
+    (AS_OF, PORTFOLIO, CONFIDENCE, _MEND, Column("var", "DOUBLE", "Null if the fix lacks a look-back, or the VaR or its weights are imported.")),
     key=("as_of", "portfolio", "confidence", "mend"),
     known="as_of",
 )
