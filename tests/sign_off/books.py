@@ -19,6 +19,8 @@ SETTINGS = f"""
 lookback = {LOOKBACK}
 confidence = [0.9, 0.99]
 horizons = [10]
+[backtests]
+every = "year"
 [model]
 revaluation = "delta"
 omit = ["B"]
@@ -69,8 +71,8 @@ BOTH, CLEAN_ALONE, ACTUAL_ALONE, NO_ACTUAL, ANOTHER = DESK_DAYS[[5, 10, 15, 20, 
 def write_desk_book(path, first_loss=-150.0):
     """Every vector has the losses 1 to 100, so VaR is 99 at 99% and 90 at 90%."""
     vectors = [
-        pd.DataFrame({"as_of": day, "scenario_date": DAYS[DAYS <= day][-100:], "pnl": -np.arange(1.0, 101)})
-        for day in DESK_DAYS
+        pd.DataFrame({"as_of": day, "scenario_date": DAYS[number + 1 : number + 101], "pnl": -np.arange(1.0, 101)})
+        for number, day in enumerate(DESK_DAYS)
     ]
     pnl = pd.DataFrame({"clean_pnl": np.linspace(-20, 20, 40), "actual_pnl": 5.0}, DESK_DAYS[1:].rename("date"))
     pnl.loc[[BOTH, CLEAN_ALONE, ACTUAL_ALONE, NO_ACTUAL, ANOTHER]] = [
@@ -80,6 +82,6 @@ def write_desk_book(path, first_loss=-150.0):
         (-10, np.nan),
         (-140, -140),
     ]
-    settings = "[risk]\nlookback = 100\nconfidence = [0.9, 0.99]\n"
+    settings = '[risk]\nlookback = 100\nconfidence = [0.9, 0.99]\n[backtests]\nevery = "year"\n'
     desk = {"portfolio": "Desk"}
     return write_book(path, settings, vectors=pd.concat(vectors).assign(**desk), pnl=pnl.reset_index().assign(**desk))

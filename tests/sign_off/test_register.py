@@ -62,7 +62,12 @@ def test_clean_and_actual_exceptions_are_listed_and_counted_apart(published):
     assert rows.loc[ACTUAL_ALONE, ["verdict", "status", "age_days"]].tolist() == ["trading", "open", 35]
     assert ACTUAL_ALONE not in set(table(published, "exceptions")["date"])
     last = counts(published).iloc[-1]
-    assert last[["exceptions", "actual_exceptions", "missing_days", "traffic_light_exceptions"]].tolist() == [3, 3, 1, 4]
+    assert last[["exceptions", "actual_exceptions", "missing_days", "traffic_light_exceptions"]].tolist() == [
+        3,
+        3,
+        1,
+        4,
+    ]
 
 
 def test_a_review_shows_at_once_and_only_ever_appends(book):

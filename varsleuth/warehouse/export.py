@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
+from duckdb import ColumnExpression, ConstantExpression, Expression
 
 from varsleuth.core.errors import BadInput, did_you_mean
 from varsleuth.measures.settings import matches
@@ -46,12 +47,14 @@ def export_table(warehouse: Warehouse, name: str, path: Path, filters: Filters |
         raise BadInput(f"{path}: end the file's name in {', '.join(WRITERS)} to choose a format.")
     if not path.parent.is_dir():
         raise BadInput(f"{path}: there is no folder {path.parent}.")
-    condition, parameters = _condition(warehouse, name, filters or Filters())
-    rows = int(warehouse.arrow(f"SELECT count(*) FROM {name} WHERE {condition}", parameters)[0][0].as_py())
+    chosen = warehouse.connection.sql(f"FROM {name}")
+    # A query with parameters would be run at once and held whole. Expressions leave the rows to come in batches.
+    for condition in _conditions(warehouse, name, filters or Filters()):
+        chosen = chosen.filter(condition)
+    [(rows,)] = chosen.count("*").fetchall()
     if write is _xlsx and rows > XLSX_ROWS:
         raise BadInput(f"{path}: {name} has {rows:,} rows and a sheet holds {XLSX_ROWS:,}. Use .csv or .parquet.")
-    chosen = f"FROM {name} WHERE {condition} ORDER BY {quoted(keys[name])}"
-    batches = warehouse.connection.execute(chosen, parameters).to_arrow_reader(BATCH_ROWS)
+    batches = chosen.order(quoted(keys[name])).to_arrow_reader(BATCH_ROWS)
     partial = path.with_name(f".{path.name}.partial")
     try:
         write(batches, partial)
@@ -60,13 +63,12 @@ def export_table(warehouse: Warehouse, name: str, path: Path, filters: Filters |
         raise BadInput(f"{path}: cannot be written: {error.strerror or error}.") from None
     finally:
         partial.unlink(missing_ok=True)
-    return rows
+    return int(rows)
 
 
-def _condition(warehouse: Warehouse, name: str, filters: Filters) -> tuple[str, list[object]]:
-    """A WHERE clause and its parameters. A filter that cannot apply, or that names nothing in the table, is refused."""
+def _conditions(warehouse: Warehouse, name: str, filters: Filters) -> Iterator[Expression]:
+    """What a row must meet. A filter that cannot apply, or that names nothing in the table, is refused."""
     columns = warehouse.arrow(f"FROM {name} LIMIT 0").column_names
-    clauses, parameters = ["true"], list[object]()
     for column in ("portfolio", "method", "confidence"):
         if (wanted := getattr(filters, column)) is None:
             continue
@@ -80,21 +82,18 @@ def _condition(warehouse: Warehouse, name: str, filters: Filters) -> tuple[str, 
             listing = f" It has: {', '.join(names[:NAMES_SHOWN])}{', and more' * (len(names) > NAMES_SHOWN)}."
             hint = listing if column == "confidence" else did_you_mean(wanted, names) or listing
             raise BadInput(f'{name} has no row with {column} "{wanted}".{hint}')
-        clauses.append(f"{column} IN ({', '.join('?' * len(kept)) or 'NULL'})")
-        parameters += kept
+        yield ColumnExpression(column).isin(*map(ConstantExpression, kept or [wanted]))
 
     if filters.since and filters.until and filters.since > filters.until:
         raise BadInput(f"--from {filters.since} is after --until {filters.until}.")
     known = [table.known for table in ALL_TABLES if table.name == name]
     days = [column for column in ("date", *known, "as_of") if column in columns]
-    for option, comparison, day in (("--from", ">=", filters.since), ("--until", "<=", filters.until)):
-        if day is None:
-            continue
-        if not days:
-            raise BadInput(f"{name} has no dates, so {option} cannot filter it.")
-        clauses.append(f'"{days[0]}" {comparison} ?')
-        parameters.append(day)
-    return " AND ".join(clauses), parameters
+    if (filters.since or filters.until) and not days:
+        raise BadInput(f"{name} has no dates, so --from and --until cannot filter it.")
+    if filters.since:
+        yield ColumnExpression(days[0]) >= ConstantExpression(filters.since)
+    if filters.until:
+        yield ColumnExpression(days[0]) <= ConstantExpression(filters.until)
 
 
 def _parquet(batches: pa.RecordBatchReader, path: Path) -> None:

@@ -28,7 +28,13 @@ MEND_BACKTESTS = Table(
 MENDED_RISK = Table(
     "mended_risk",
     "The historical VaR under each fix, for the portfolios that hold something which the fix changes.",
-    (AS_OF, PORTFOLIO, CONFIDENCE, _MEND, Column("var", "DOUBLE", "Null if the fix lacks a look-back, or the VaR or its weights are imported.")),
+    (
+        AS_OF,
+        PORTFOLIO,
+        CONFIDENCE,
+        _MEND,
+        Column("var", "DOUBLE", "Null if the fix lacks a look-back, or the VaR or its weights are imported."),
+    ),
     key=("as_of", "portfolio", "confidence", "mend"),
     known="as_of",
 )
