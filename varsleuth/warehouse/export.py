@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
-from duckdb import ColumnExpression, ConstantExpression, Expression
+from duckdb import ColumnExpression, ConstantExpression, DuckDBPyRelation, Expression
 
 from varsleuth.core.errors import BadInput, did_you_mean
 from varsleuth.measures.settings import matches
@@ -37,24 +37,30 @@ class Filters:
     until: date | None = None
 
 
-def export_table(warehouse: Warehouse, name: str, path: Path, filters: Filters | None = None) -> int:
-    """Write the table or view in the format that the file's ending names, and count its rows."""
+def chosen_rows(warehouse: Warehouse, name: str, filters: Filters) -> DuckDBPyRelation:
+    """The rows of a table or view that pass the filters, in the order of its key. They are not read yet."""
     keys = {table.name: list(table.key) for table in ALL_TABLES} | {"schema_version": ["version"]}
     keys |= {view.name: [column.name for column in view.columns] for table in ALL_TABLES for view in table.views}
     if name not in keys:
         raise BadInput(f'No table "{name}".{did_you_mean(name, keys)} There are: {", ".join(sorted(keys))}.')
+    chosen = warehouse.connection.sql(f"FROM {name}")
+    # A query with parameters would be run at once and held whole. Expressions leave the rows to come in batches.
+    for condition in _conditions(warehouse, name, filters):
+        chosen = chosen.filter(condition)
+    return chosen.order(quoted(keys[name]))
+
+
+def export_table(warehouse: Warehouse, name: str, path: Path, filters: Filters | None = None) -> int:
+    """Write the table or view in the format that the file's ending names, and count its rows."""
+    chosen = chosen_rows(warehouse, name, filters or Filters())
     if (write := WRITERS.get(path.suffix.lower())) is None:
         raise BadInput(f"{path}: end the file's name in {', '.join(WRITERS)} to choose a format.")
     if not path.parent.is_dir():
         raise BadInput(f"{path}: there is no folder {path.parent}.")
-    chosen = warehouse.connection.sql(f"FROM {name}")
-    # A query with parameters would be run at once and held whole. Expressions leave the rows to come in batches.
-    for condition in _conditions(warehouse, name, filters or Filters()):
-        chosen = chosen.filter(condition)
     [(rows,)] = chosen.count("*").fetchall()
     if write is _xlsx and rows > XLSX_ROWS:
         raise BadInput(f"{path}: {name} has {rows:,} rows and a sheet holds {XLSX_ROWS:,}. Use .csv or .parquet.")
-    batches = chosen.order(quoted(keys[name])).to_arrow_reader(BATCH_ROWS)
+    batches = chosen.to_arrow_reader(BATCH_ROWS)
     partial = path.with_name(f".{path.name}.partial")
     try:
         write(batches, partial)
