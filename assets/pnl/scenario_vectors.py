@@ -32,10 +32,8 @@ def scenario_vectors(run: Run) -> DailyMetrics:
     for days in run.blocks():
         vectors, issues = _rolled_up(run, days)
         write_vectors(run.warehouse, run.calendar.days, packed(vectors))
-        off_calendar = issues["kind"] == "not_a_trading_day"
-        run.record_issues(issues[off_calendar])
-        facts.append(issues[~off_calendar])
-    record_spans(run, facts, lambda days: _rolled_up(run, days)[1].query("kind != 'not_a_trading_day'"))
+        facts.append(issues)
+    record_spans(run, facts, lambda days: _rolled_up(run, days)[1])
     return None
 
 

@@ -5,13 +5,12 @@ import pandas as pd
 from assets.inputs.issue_spans import record_spans
 from assets.running.run import Run
 from varsleuth.book.official_risk import KEY, beside_own, closes_without, standing_figures
-from varsleuth.inputs.engine_reading import official_var
 from varsleuth.measures.settings import HISTORICAL
 from varsleuth.warehouse.tables.measures import OFFICIAL_RISK, RISK
 
 
 def _official(run: Run) -> pd.DataFrame:
-    return official_var(run.inputs).rename(columns={"date": "as_of"})
+    return run.inputs.official_var.rename(columns={"date": "as_of"})
 
 
 def with_official_figures(run: Run, days: pd.DatetimeIndex, rows: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,6 @@ from assets.risk.official import record_official_issues, with_official_figures
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.core.vectors import Vectors
-from varsleuth.inputs.engine_reading import official_var
 from varsleuth.measures.forecast_values import ForecastValues
 from varsleuth.measures.settings import HISTORICAL, MethodSettings
 from varsleuth.warehouse.tables.book import PNL
@@ -44,11 +43,11 @@ def risk(run: Run) -> DailyMetrics:
         if made := [(answer.keys.assign(method=name), answer.values) for name, answer in given if answer.values]:
             keys = pd.concat([keys for keys, _ in made], ignore_index=True)
             rows = _store_p_values(run, days, keys, ForecastValues.joined([values for _, values in made]))
-        if len(official_var(run.inputs)):
+        if len(run.inputs.official_var):
             rows = with_official_figures(run, days, rows)
         run.warehouse.append(RISK, rows)
         figures.append(_highest_among_roots(rows, run.settings.risk.confidence[-1]))
-    if len(official_var(run.inputs)):
+    if len(run.inputs.official_var):
         record_official_issues(run)
     return pd.concat(figures)
 

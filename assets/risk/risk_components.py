@@ -12,7 +12,6 @@ from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.core.vectors import Vectors
-from varsleuth.inputs.engine_reading import official_var
 from varsleuth.measures.component_lists import Parts, child_parts, instrument_parts, largest_components
 from varsleuth.measures.components import deciding_scenarios, deciding_weighted_scenarios
 from varsleuth.measures.forecast import CannotForecast, tail_probabilities
@@ -41,7 +40,7 @@ def risk_components(run: Run) -> DailyMetrics:
             parts = [*(child_parts(vectors, worst, children) for children in block), *_instruments(run, vectors, worst)]
             totals = np.take_along_axis(vectors.pnl, worst, axis=1)
             for number, level in enumerate(confidence):
-                official = _official(run, vectors.keys, level) if len(official_var(run.inputs)) else None
+                official = _official(run, vectors.keys, level) if len(run.inputs.official_var) else None
                 components = largest_components(parts, totals, weights[..., number], method.components, official)
                 write_components(run.warehouse, vectors.keys, level, components)
     return None

@@ -20,6 +20,8 @@ def spans(
     before `first`. `recorded` holds the issues known before `first`, which tell when an open span began. Each issue has
     the `as_of` on which it is known. That of a span which is still open lies after the last of the facts' closes.
     """
+    if facts.empty:
+        return facts
     facts = facts.drop_duplicates(["date", *FACT]).sort_values([*FACT, "date"], ignore_index=True)
     close = trading_days.get_indexer(facts["date"])
     longest_step = np.where(facts["kind"].isin(INTERMITTENT), 2, 1)

@@ -18,6 +18,7 @@ from varsleuth.classification.mismatch_evidence import LATER_CLOSES, Evidence, g
 from varsleuth.classification.mismatch_readings import (
     FEWEST_DAYS,
     LEAST_CORRELATION,
+    PATIENCE,
     READINGS,
     Comparison,
     compare_readings,
@@ -88,10 +89,14 @@ def check_exports(
         standing = _findings(tests, close, standing, confirmed)
         rows += [(day, portfolio, *finding) for portfolio, finding in standing.items()]
     has_vector = ~np.isnan(evidence.size[first:])
-    return pd.DataFrame(rows, columns=COLUMNS[:6]).assign(
-        days=tests.comparison.days[has_vector],
-        correlation=tests.comparison.correlation[has_vector],
-        size_ratio=tests.size_ratio[has_vector],
+    return (
+        pd.DataFrame(rows, columns=COLUMNS[:6])
+        .astype({"reading": "str"})
+        .assign(
+            days=tests.comparison.days[has_vector],
+            correlation=tests.comparison.correlation[has_vector],
+            size_ratio=tests.size_ratio[has_vector],
+        )
     )
 
 
@@ -200,8 +205,10 @@ class _Tests:
         found = self.comparison
         low, high = _ROOT_TEN_SLOPES
         tested = (found.days >= 20) & (found.correlation >= LEAST_CORRELATION)
-        near = tested & (low <= found.slope) & (found.slope <= high)
-        return (near & (found.correlation >= 0.8)) | (self._in_most_leaves(near) & tested & self._too_large)
+        above, below = tested & (found.slope >= low), tested & (found.slope <= high)
+        # One desk's slope is too rough to go by, unless it follows its P&L closely. The leaves' median is not.
+        in_the_book = self._in_most_leaves(above) & self._in_most_leaves(below)
+        return (above & below & (found.correlation >= 0.8)) | (in_the_book & tested & (found.slope < 0.6))
 
     @cached_property
     def _follows_one_day(self) -> BoolArray:
@@ -235,12 +242,21 @@ class _Tests:
         overlapped = self._recent_median(self.evidence.horizon, fewest=1) > 1
         return self.comparison.doubted | sizes | (overlapped & ~self._follows_one_day)
 
+    @cached_property
+    def _proven(self) -> BoolArray:
+        """The reading beats the others, and the slope is clear of that of vectors scaled to ten days."""
+        found = self.comparison
+        explained = np.maximum(found.correlation**2, 1e-6)
+        relative_error = np.sqrt(np.abs(1 - explained) / explained / np.maximum(found.days - 1, 1))
+        clear = found.slope * (1 - 1.5 * relative_error) > _ROOT_TEN_SLOPES[1]
+        return found.sound & (clear | (found.days >= PATIENCE))
+
     def verdict(self, cell: Cell, previous: _Finding | None) -> tuple[str, str | None]:
         """The status and the reading. A finding stands until there is evidence against it."""
         if self._faulty[cell]:
             return MISMATCHED, self._reading(cell)
         doubted = self._doubted[cell]
-        if self.comparison.sound[cell] and not doubted:
+        if self._proven[cell] and not doubted:
             return SOUND, None
         if previous is None:
             return UNPROVEN, None
@@ -293,7 +309,7 @@ class _Tests:
             return wording.NO_DAY_HELD
         if self._too_large[cell] and days >= 20:
             return wording.TOO_LARGE
-        return wording.TOO_FEW_DAYS if days < 40 else wording.NOTHING_FITS
+        return wording.TOO_FEW_DAYS if days < PATIENCE else wording.NOTHING_FITS
 
 
 def _factor(ratio: FloatArray) -> FloatArray:

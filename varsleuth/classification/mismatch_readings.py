@@ -43,7 +43,7 @@ SOUND_EVIDENCE = 6.0
 DOUBT_EVIDENCE = 3.0
 LEAST_CORRELATION = 0.5
 """What another reading must reach, besides being better."""
-_PATIENCE = 40
+PATIENCE = 40
 """After so many days, a reading that fits no better than the one in force has nothing to show."""
 _CAP = 2.5
 """No day counts for more than this many times the mean, so that no single crash decides."""
@@ -122,7 +122,7 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
         plausible = (own > 0) & (correlations >= LEAST_CORRELATION)
         best = _best(lead, plausible)
         wins = ~decided & (np.where(plausible, lead, 0).max(axis=0) >= MISMATCH_EVIDENCE)
-        beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= _PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))
+        beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))
         holds = ~decided & beaten.all(axis=0) & (strength[0] >= DOUBT_EVIDENCE)
 
         better[wins], spell_days[wins], spell_correlation[wins] = best[wins], days[wins], correlations[0][wins]

@@ -48,7 +48,7 @@ def check_book_exports(
         block,
         pnl,
         inputs.book.calendar.days,
-        official=official_var(inputs),
+        official=inputs.official_var,
         since=since,
         earlier=earlier,
         confirmed={node for node in inputs.tree.nodes if any(matches(entry, node) for entry in entries)},
@@ -61,7 +61,7 @@ def _files_of(inputs: Inputs, portfolio: str, close: pd.Timestamp) -> ExportFile
     kinds = {
         "the vectors": (inputs.vector_index, settings.files),
         "the P&L": (inputs.pnl, listed(settings.pnl)),
-        "the official VaR": (official_var(inputs), listed(settings.var)),
+        "the official VaR": (inputs.official_var, listed(settings.var)),
     }
     files = {name: _latest_file(rows, portfolio, close) for name, (rows, _) in kinds.items()}
     vectors, pnl, official = (
@@ -167,10 +167,10 @@ def _scenarios(vectors: Vectors, trading_days: pd.DatetimeIndex) -> list[str]:
 
 
 def _source_of_var(inputs: Inputs) -> str:
-    if not len(official_var(inputs)):
+    if not len(inputs.official_var):
         return "  VaR: read off the vectors by rank. To test the engine's official figure, give [vectors] var."
-    given = official_var(inputs)["portfolio"].nunique()
-    levels = ", ".join(f"{level:g}" for level in sorted(official_var(inputs)["confidence"].unique()))
+    given = inputs.official_var["portfolio"].nunique()
+    levels = ", ".join(f"{level:g}" for level in sorted(inputs.official_var["confidence"].unique()))
     return f"  VaR: the engine's official figure at {levels} for {_portfolios(given)}; otherwise read off the vectors."
 
 
@@ -204,8 +204,3 @@ def _largest_loss(pnl: pd.DataFrame, currency: str) -> list[str]:
         loss = f"{-worst['clean_pnl']:,.0f} {currency} on {worst['date']:%Y-%m-%d}"
         lines.append(f'So see that this is true: "{worst["portfolio"]}" lost {loss}.')
     return lines
-
-
-def official_var(inputs: Inputs) -> pd.DataFrame:
-    """The engine's official figures: `date`, `portfolio`, `confidence`, `var`, `es` and `file`."""
-    return getattr(inputs, "official_var", inputs.pnl.iloc[:0].assign(confidence=0.0, var=0.0, es=0.0))
