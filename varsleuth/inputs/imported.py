@@ -9,10 +9,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from varsleuth.book.roll_up import Issue, PortfolioGrid
-from varsleuth.core.arrays import BoolArray, DateArray
+from varsleuth.core.arrays import BoolArray
 from varsleuth.core.vectors import Vector, is_dated
 from varsleuth.inputs.catalogue import Inputs
 
@@ -53,8 +52,6 @@ class Imports:
 
     def _withheld(self, what: str) -> BoolArray:
         """Some trades or books have a row, but one is missing."""
-        if not hasattr(self.inputs, "engine"):
-            return np.zeros_like(self._leaf)
         withheld = self.inputs.engine.withheld
         return self.grid.has(withheld[withheld["what"] == what])
 
@@ -83,21 +80,8 @@ class Imports:
     def vectors(self) -> dict[pd.Timestamp, dict[str, Vector]]:
         """Each day's imported vectors."""
         vectors: dict[pd.Timestamp, dict[str, Vector]] = {day: {} for day in self.days}
-        if hasattr(self.inputs, "engine"):
-            for day, portfolio, vector in self.inputs.engine.vectors(self.days):
-                vectors[day][portfolio] = vector
-            return vectors
-        table = self.inputs.vectors(self.days[0], self.days[-1])
-        if table is None:
-            return vectors
-        edges = np.cumsum(pc.list_value_length(table["pnl"]).to_numpy())[:-1]
-        all_pnl = np.split(pc.list_flatten(table["pnl"]).to_numpy(), edges)
-        all_dates = np.split(pc.list_flatten(table["scenario_dates"]).to_numpy().astype("datetime64[D]"), edges)
-        windows: dict[bytes, DateArray] = {}
-        keys = zip(table["date"].to_pandas(), table["portfolio"].to_pylist(), strict=True)
-        for (day, portfolio), dates, pnl in zip(keys, all_dates, all_pnl, strict=True):
-            if day in vectors:
-                vectors[day][portfolio] = Vector(windows.setdefault(dates.tobytes(), dates), pnl)
+        for day, portfolio, vector in self.inputs.engine.vectors(self.days):
+            vectors[day][portfolio] = vector
         return vectors
 
     def vector_gaps(self) -> list[Issue]:

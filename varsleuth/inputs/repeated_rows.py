@@ -4,6 +4,7 @@ Adding such rows is right only if each is a separate part of one whole. A total 
 engine, and two companies with one ticker all look the same in the key, and differ in a column that was not read.
 """
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ _ALTERNATIVES = re.compile(
     r"|calculationid|version|revision|status|method|model|measure|window|.*horizon|confidence.*|.*time(stamp)?|source"
 )
 _IDENTIFIERS = ("isin", "cusip", "sedol", "figi", "exchange", "market", "listingexchange", "country", "assetclass")
+_DRAWS = re.compile(r"scenario(id|number|no|index)?|path|simulation|draw")
 _LEVELS = re.compile(r"(trading|sub)?(desk|book)|business.*|division|(legal)?entity|level\d|strategy|account.*|fund")
 
 
@@ -33,6 +35,7 @@ class Difference:
 
     header: str
     cells: list[str]
+    numeric: bool = False
 
     @property
     def total(self) -> str | None:
@@ -41,10 +44,14 @@ class Difference:
     def __str__(self) -> str:
         return f"{quoted(self.header)} ({', '.join(quoted(cell, 30) for cell in self.cells[:3])})"
 
+    def entry(self, cell: str) -> str:
+        """As it stands in the table of the setting `where`."""
+        header = self.header if re.fullmatch(r"[\w-]+", self.header, re.ASCII) else json.dumps(self.header)
+        return f"{header} = {json.dumps(cell, ensure_ascii=False)}"
+
     def keeping(self, cell: str) -> str:
         """The setting that keeps the rows with this cell."""
-        header = self.header if re.fullmatch(r"[\w-]+", self.header, re.ASCII) else quoted(self.header, 200)
-        return f"where = {{ {header} = {quoted(cell, 200)} }}"
+        return f"where = {{ {self.entry(cell)} }}"
 
 
 def unread_columns(table: SheetTable) -> list[int]:
@@ -62,7 +69,7 @@ def differences(source: Source, lines: IntArray) -> list[Difference]:
         column = table.body.columns[position].take(rows)
         if len(cells := list(dict.fromkeys(column.text().to_pylist()))) > 1:
             numeric = (holds_numbers(column) | column.blank()).all()
-            (numbers if numeric else words).append(Difference(table.header.at(position), cells))
+            (numbers if numeric else words).append(Difference(table.header.at(position), cells, bool(numeric)))
     return words + numbers
 
 
@@ -108,49 +115,78 @@ def refuse_repeats(
     if not wrong.any():
         return
     lines, group = frame["line"].to_numpy(), np.cumsum(~repeats)
-    mirrored = look_antithetic(frame, repeats)
+    advisor = _Advisor(source, key, lines, group, look_antithetic(frame, repeats))
 
     def messages() -> Iterator[tuple[int, str]]:
         for row in np.flatnonzero(wrong)[:PROBLEMS_LISTED]:
             first, stop = np.searchsorted(group, [group[row], group[row] + 1])
-            advice = _advice(source, key, differences(source, lines[first:stop][:200]), mirrored)
+            advice = advisor.advice(differences(source, lines[first:stop][:200]))
             yield lines[row], f"{_said(frame, key, row)} is also on line {lines[row - 1]}. {advice}"
 
     source.refuse_each(messages(), int(wrong.sum()))
 
 
-def _advice(source: Source, key: Sequence[str], found: list[Difference], mirrored: bool) -> str:
-    for one in found:
-        if one.total is not None:
-            cause = f"The rows differ in {one}: one is a total, which must not be added to its parts."
-            return f"{cause} {source.setting(one.keeping(one.total))}"
-    for one in found:
-        if _ALTERNATIVES.fullmatch(folded(one.header)):
-            cause = f"The rows differ in {one}, so they are alternatives and must not be added. Choose one."
-            return f"{cause} {source.setting(*map(one.keeping, one.cells[:3]))}"
-    if "instrument" in key and (telling := [one for one in found if _identifies(one.header)]):
-        cause = f"The rows differ in {' and '.join(map(str, telling[:3]))}, so they may be different instruments."
-        return f"{cause} Give each a name of its own. Or: " + source.setting(
-            f"columns = {{ instrument = {quoted(telling[0].header)} }}"
-        )
-    for one in found:
-        if _LEVELS.fullmatch(folded(one.header)) and source.table is not None:
-            cause = f"The rows differ in {one}, so they belong to different portfolios."
-            own = [cell for at, cell in enumerate(source.table.header.cells) if at in source.table.used]
-            levels = [*source.formats.portfolio_columns] or [cell for cell in own if names(cell, "portfolio")][:1]
-            wanted = {folded(header) for header in (*levels, one.header)}
-            path = ", ".join(quoted(cell) for cell in source.table.header.cells if folded(cell) in wanted)
-            return f"{cause} {source.setting(f'portfolio_columns = [{path}]')}"
-    if mirrored:
-        cause = "The scenarios come in pairs of opposite P&L, as antithetic scenarios do, and adding would cancel them."
-        cause += f" The rows differ in {found[0]}." if found else ""
-        advice = source.setting('duplicates = "antithetic"')
-        return f"{cause} To keep both, with the first of each pair as the day's own move: {advice}"
-    if found:
-        cause = f"The rows differ in {found[0]}. Add them only if each is a separate part of the whole; else keep one."
-        return f"{cause} " + source.setting('duplicates = "sum"', found[0].keeping(found[0].cells[0]))
-    cause = "No other column tells them apart. Remove one, add them if they are parts, or take the last if it corrects."
-    return f"{cause} " + source.setting('duplicates = "sum"', 'duplicates = "last"')
+@dataclass(frozen=True, eq=False)
+class _Advisor:
+    source: Source
+    key: Sequence[str]
+    lines: IntArray
+    group: IntArray
+    """For each line, the number of its key."""
+    mirrored: bool
+
+    def advice(self, found: list[Difference]) -> str:
+        """For rows that differ in these columns. Adding them comes last, when nothing speaks against it."""
+        setting = self.source.setting
+        if totals := [one for one in found if one.total is not None]:
+            return self._on_totals(totals)
+        if levels := [one for one in found if _LEVELS.fullmatch(folded(one.header))]:
+            return f"The rows differ in {levels[0]}, so they belong to different portfolios. {self._path(levels[0])}"
+        if self.mirrored:
+            cause = f"The rows differ in {found[0]}. " if found else ""
+            cause += "The scenarios come in pairs of opposite P&L, as antithetic ones do, and adding would cancel them."
+            advice = setting('duplicates = "antithetic"')
+            return f"{cause} To keep both, with the first of each pair as the day's own move: {advice}"
+        if runs := [one for one in found if names_alternatives(one.header)]:
+            cause = f"The rows differ in {runs[0]}, so they are alternatives and must not be added. Choose one."
+            return f"{cause} {setting(*map(runs[0].keeping, runs[0].cells[:3]))}"
+        if "instrument" in self.key and (telling := [one for one in found if _identifies(one.header)]):
+            cause = f"The rows differ in {' and '.join(map(str, telling[:3]))}, so they may be different instruments."
+            return f"{cause} Give each a name of its own in the file, and price it under that name."
+        if "scenario_date" in self.key and (draws := [one for one in found if _DRAWS.fullmatch(folded(one.header))]):
+            cause = f"The rows differ in {draws[0]}, so they are different scenarios. To go by their numbers:"
+            return f"{cause} " + setting(f"columns = {{ scenario_date = {quoted(draws[0].header)} }}")
+        if found:
+            cause = f"The rows differ in {found[0]}. Add them only if each is a separate part of the whole."
+            one = 'duplicates = "last"' if found[0].numeric else found[0].keeping(found[0].cells[0])
+            return f"{cause} If they are versions of one row, keep one. " + setting('duplicates = "sum"', one)
+        cause = "No other column tells them apart. Remove one; or add them if they are parts; or take the last if it"
+        return f"{cause} is a correction. " + setting('duplicates = "sum"', 'duplicates = "last"')
+
+    def _on_totals(self, totals: list[Difference]) -> str:
+        """Keeping the totals is safe only if every key has one. Otherwise the parts are kept and added."""
+        table, one = self.source.table, totals[0]
+        assert table is not None
+        cause = f"The rows differ in {one}: one is a total, which must not be added to its parts."
+        codes, cells = table.body.columns[table.position_of(one.header) or 0].distinct()
+        is_total = np.array([cell == one.total for cell in cells])[codes[np.searchsorted(table.body.lines, self.lines)]]
+        if len(np.unique(self.group[is_total])) == self.group[-1]:
+            choice = ", ".join(total.entry(total.total or "") for total in totals)
+            return f"{cause} " + self.source.setting(f"where = {{ {choice} }}")
+        return f"{cause} Other rows have no such total, so take the totals out of the file, and then add what is left."
+
+    def _path(self, level: Difference) -> str:
+        table, formats = self.source.table, self.source.formats
+        assert table is not None
+        own = [cell for at, cell in enumerate(table.header.cells) if at in table.used and names(cell, "portfolio")]
+        wanted = {folded(header) for header in (*(formats.portfolio_columns or own[:1]), level.header)}
+        path = ", ".join(quoted(cell) for cell in table.header.cells if folded(cell) in wanted)
+        return self.source.setting(f"portfolio_columns = [{path}]")
+
+
+def names_alternatives(header: str) -> bool:
+    """Whether the column says which run, set or method a row is of. Such rows are never parts of one whole."""
+    return bool(_ALTERNATIVES.fullmatch(folded(header)))
 
 
 def _identifies(header: str) -> bool:

@@ -54,21 +54,6 @@ def keep_positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     }
 
 
-def keep_vectors(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
-    frame = frame.sort_values(["as_of", "portfolio", "scenario_date"], kind="stable")
-    index = index_by_portfolio(frame, "as_of")
-    offsets = np.concatenate([[0], np.cumsum(index["rows"])])
-    dates = pa.array(frame["scenario_date"].to_numpy().astype("datetime64[D]"))
-    lists = {
-        "date": pa.array(index["date"]),
-        "portfolio": pa.array(index["portfolio"]),
-        "scenario_dates": pa.LargeListArray.from_arrays(offsets, dates),
-        "pnl": pa.LargeListArray.from_arrays(offsets, pa.array(frame["pnl"].to_numpy(float))),
-    }
-    flat = np.add.reduceat(frame["pnl"].to_numpy() != 0, offsets[:-1]) == 0 if len(index) else np.array([], bool)
-    return pa.table(lists), {"index": index.assign(flat=flat)}
-
-
 def index_by_portfolio(frame: pd.DataFrame, day: str) -> pd.DataFrame:
     """One row for each day and portfolio, in order of appearance."""
     groups = frame.assign(digest=row_digests(frame)).groupby([day, "portfolio"], observed=True, sort=False)

@@ -11,8 +11,6 @@ from varsleuth.inputs.catalogue import Inputs
 def inconsistencies(inputs: Inputs) -> list[str]:
     return [
         *_given_twice(inputs.position_index, "positions"),
-        *_given_twice(inputs.vector_index, "a vector"),
-        *_given_twice(inputs.pnl, "P&L"),
         *_tree_problems(inputs),
         *_unknown_in_labels(inputs),
     ]

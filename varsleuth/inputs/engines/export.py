@@ -91,7 +91,7 @@ class Export:
             exact = [at for at, cell in enumerate(self.header.cells) if folded(cell) in map(folded, _AMOUNT_CURRENCY)]
             found |= {"currency": exact[0]} if exact else {}
         for column in wanted:
-            if column.kind == "number" and column.name not in {*found, *self.source.formats.columns}:
+            if column.kind in ("number", "fraction") and column.name not in {*found, *self.source.formats.columns}:
                 spare = [(at, cell) for at, cell in enumerate(self.header.cells[:200]) if at not in found.values()]
                 ranks = [(rank(split_header(cell)[0], column.name, column.aliases), at) for at, cell in spare if cell]
                 if fitting := [pair for pair in ranks if pair[0] is not None]:

@@ -12,7 +12,8 @@ from varsleuth.inputs.sheets.reading import Reading, issue_frame, quoted
 PNL_COLUMNS = ["clean_pnl", "var_pnl", "actual_pnl"]
 _VECTOR = ["as_of", "portfolio"]
 _SCENARIO = [*_VECTOR, "scenario_date", "scenario"]
-_PART = ["name", "trade", "currency"]
+_PART = ["name", "trade", "leg"]
+"""`leg` is the currency that a converted amount was in."""
 _ROUNDING = 1e-12
 """What is left of exact hedges, as a share of the gross amount. It must not break a VaR of zero."""
 
@@ -105,7 +106,7 @@ def whole_vectors(parts: Reading, file: str) -> Reading:
     """One file's vectors, by portfolio."""
     rows, issues = without_breakdowns(parts.frame, "as_of"), [parts.issues]
     optional = [column for column in ("scenario", "weight", "currency", "horizon") if column in rows]
-    if {"trade", "name"} & set(rows) and len(rows):
+    if set(_PART) & set(rows) and len(rows):
         part = rows.groupby([column for column in _PART if column in rows], observed=True).ngroup()
         filled = {"scenario": rows.get("scenario", 0), "weight": rows.get("weight", np.nan)}
         rows = rows.assign(**filled, part=part, label=labels(rows), file=file)

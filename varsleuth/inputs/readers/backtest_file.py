@@ -9,25 +9,11 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.errors import place
-from varsleuth.inputs.sheets.headers import folded
+from varsleuth.inputs.readers.backtest_series import read_series
 from varsleuth.inputs.sheets.reading import Source
-from varsleuth.inputs.sheets.sheet import SheetColumn, read_sheet
 
 Sign = Literal["positive", "negative"]
 
-_PNL = (
-    "clean pnl",
-    "clean pl",
-    "hypothetical pnl",
-    "hypothetical pl",
-    "hpl",
-    "daily pnl",
-    "daily pl",
-    "return",
-    "returns",
-)
-_RISK = {"var": ("var", "value at risk", "var 1d", "1d var", "daily var"), "es": ("es", "expected shortfall", "cvar")}
-_USUAL_LEVELS = (0.9, 0.95, 0.975, 0.98, 0.99, 0.995, 0.999)
 _PLAUSIBLE = (0.2, 30)
 """The median VaR over the root mean square P&L. Outside it, the two are probably in different units."""
 _LONGEST_CLOSURE = 7
@@ -50,21 +36,13 @@ def read_backtest_file(
     path: str | Path, confidence: float, formats: FormatSettings | None = None, sign: Sign | None = None
 ) -> BacktestFile:
     """Read and check the file. `sign` is needed only if its VaR has both signs."""
-    sheet = read_sheet(path, _columns(confidence), formats)
-    source, headers = Source.of(path, formats, sheet.name), sheet.headers
-    for level in _other_levels(confidence):
-        if folded(headers["var"]) in map(folded, _at_level("var", level)):
-            cause = f"this VaR is at {level * 100:g}%, and would be tested at {confidence * 100:g}%."
-            source.refuse(f"{cause} Give --confidence {level:g}.", column=headers["var"])
+    source, rows, headers = read_series(path, confidence, formats)
+    sheet = source.reading(rows)
     frame = sheet.frame.dropna(axis=1, how="all").sort_values("date", kind="stable") if len(sheet.frame) else None
     if frame is None or not {"pnl", "var"} <= set(frame) or frame[["pnl", "var"]].dropna().empty:
         raise source.stop("no row has both a P&L and a VaR.")
 
-    first_lines = frame.groupby("date")["line"].transform("min")
-    for line, first in zip(frame["line"], first_lines, strict=True):
-        if line != first:
-            source.refuse(f"line {first} has this date too. Give one portfolio, one row a day.", line, headers["date"])
-    signs = {name: _sign(source, frame, name, headers[name], sign) for name in _RISK if name in frame}
+    signs = {name: _sign(source, frame, name, headers[name], sign) for name in ("var", "es") if name in frame}
     source.raise_problems()
     frame = frame.assign(**{name: 0.0 - frame[name] for name in signs if signs[name] == "negative"})
     if "es" in frame:
@@ -75,37 +53,12 @@ def read_backtest_file(
     source.raise_problems()
 
     notes = [
-        f"{place(sheet.name, None if pd.isna(issue.line) else issue.line)}: {issue.detail}"
+        f"{place(source.name, None if pd.isna(issue.line) else issue.line)}: {issue.detail}"
         for issue in sheet.issues.itertuples()
     ]
     frame, doubts = _trimmed(frame.reset_index(drop=True))
-    notes += [f"{place(sheet.name, line)}: {doubt}" for line, doubt in [*doubts, *_doubts(frame)]]
+    notes += [f"{place(source.name, line)}: {doubt}" for line, doubt in [*doubts, *_doubts(frame)]]
     return BacktestFile(frame, signs["var"], notes)
-
-
-def _columns(confidence: float) -> list[SheetColumn]:
-    """A header that names a level, such as `VaR 99%`, is taken only at that level."""
-    var, es = ((*_at_level(measure, confidence), *names) for measure, names in _RISK.items())
-    # A VaR at another level is found last, so that the refusal can name its level.
-    var += tuple(header for level in _other_levels(confidence) for header in _at_level("var", level))
-    return [
-        SheetColumn("date", "date"),
-        SheetColumn("pnl", "fraction", blank=True, aliases=_PNL),
-        SheetColumn("var", "fraction", blank=True, aliases=var),
-        SheetColumn("es", "fraction", required=False, aliases=es),
-        SheetColumn("pv", "fraction", required=False, aliases=("p value", "pit")),
-        SheetColumn("actual_pnl", "fraction", required=False),
-        SheetColumn("var_pnl", "fraction", required=False),
-    ]
-
-
-def _at_level(measure: str, level: float) -> list[str]:
-    percent = f"{level * 100:g}"
-    return [form for name in _RISK[measure] for form in (f"{name} {percent}", f"{percent} {name}", f"{name} {level:g}")]
-
-
-def _other_levels(confidence: float) -> list[float]:
-    return [level for level in _USUAL_LEVELS if abs(level - confidence) > 1e-9]
 
 
 def _refuse(source: Source, frame: pd.DataFrame, wrong: pd.Series, header: str, message: str) -> None:
@@ -154,5 +107,5 @@ def _doubts(frame: pd.DataFrame) -> list[tuple[int | None, str]]:
     if (size := np.sqrt((pnl**2).mean())) and not _PLAUSIBLE[0] < (ratio := var.median() / size) < _PLAUSIBLE[1]:
         doubts.append((None, f"VaR is {ratio:.3g} times the usual size of P&L. Are both for one day, in one unit?"))
     if (pnl.dropna() >= 0).all() and len(pnl) >= 30:
-        doubts.append((None, "no P&L is negative. A loss must be."))
+        doubts.append((None, "no P&L is negative. If the file gives losses as positive, give --sign loss_positive."))
     return doubts

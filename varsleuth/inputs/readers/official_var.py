@@ -16,7 +16,7 @@ from varsleuth.inputs.sheets.keys import one_row_a_key
 from varsleuth.inputs.sheets.layout import SheetColumn
 from varsleuth.inputs.sheets.reading import Reading, quoted
 
-_CONFIDENCE = SheetColumn("confidence", "fraction", required=False, blank=False, aliases=("level", "percentile"))
+CONFIDENCE = SheetColumn("confidence", "fraction", required=False, blank=False, aliases=("var level", "percentile"))
 _VAR = SheetColumn("var", "number", blank=True)
 
 
@@ -25,11 +25,11 @@ def read_official_var(path: str | Path, formats: FormatSettings | None = None, n
 
     The levels come from a column, from headers such as `VaR 99%`, or from the setting `confidence`.
     """
-    export = Export.open(path, formats, name, (AS_OF, _CONFIDENCE, _VAR), "var")
+    export = Export.open(path, formats, name, (AS_OF, CONFIDENCE, _VAR), "var")
     source = export.source
     figures, headers = _figures(export)
-    export.match((AS_OF, _CONFIDENCE))
-    export.open_rows((AS_OF, _CONFIDENCE), figures)
+    export.match((AS_OF, CONFIDENCE))
+    export.open_rows((AS_OF, CONFIDENCE), figures)
     _refuse_dates_of_pnl(export)
     keys, units = export.keys(AS_OF), export.units(headers)
     export.add_currency(keys, units, list(figures))
@@ -86,6 +86,12 @@ def _levels(export: Export) -> float | FloatArray:
             advice = source.setting("confidence = 0.99")
             raise source.stop(f"nothing says at what confidence this VaR is. Give its level. {advice}", header.line)
         return source.formats.confidence
+    return levels_in_column(export)
+
+
+def levels_in_column(export: Export) -> FloatArray:
+    """Each row's confidence, written as 0.99, 99% or 99."""
+    source, header = export.source, export.header
     written = export.table.numbers(export.found["confidence"], blank=False, percent=True)
     levels = np.where(written > 1, written / 100, written).round(10)
     rows = np.flatnonzero((levels < 0.5) | (levels >= 1))

@@ -11,6 +11,7 @@ from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.errors import did_you_mean
 from varsleuth.inputs.sheets.error_cells import refuse_errors
 from varsleuth.inputs.sheets.grid import CellGrid, Row
+from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.layout import (
     Kind,
     SheetColumn,
@@ -120,6 +121,12 @@ def check_unnamed(table: SheetTable, used: Collection[int]) -> None:
 def note_unused(source: Source, header: Row, positions: Sequence[int], absent: Sequence[str] = ()) -> None:
     """Report the columns that were not read, each with the absent one that it may have been meant for."""
     if unused := [header.at(position) for position in positions if header.at(position)]:
-        hints = "".join(dict.fromkeys(did_you_mean(cell, absent) for cell in unused[:20]))
+        hints = "".join(dict.fromkeys(did_you_mean(cell, _safe_to_suggest(cell, absent)) for cell in unused[:20]))
         listing = ", ".join(quoted(cell, 30) for cell in unused[:20]) + (", ..." if len(unused) > 20 else "")
         source.note("skipped", f"Columns not used: {listing}.{hints}", header.line)
+
+
+def _safe_to_suggest(header: str, absent: Sequence[str]) -> list[str]:
+    """A VaR is not the VaR model's P&L, nor is a trade's type its id, however alike their headers are."""
+    is_pnl = any(word in folded(header) for word in ("pnl", "pl"))
+    return [name for name in absent if name != "trade" and (is_pnl or not name.endswith("_pnl"))]

@@ -1,6 +1,5 @@
 """Turns the cells of a table into typed columns, and refuses each cell that cannot be read by its line."""
 
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +18,7 @@ from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.layout import SheetColumn
 from varsleuth.inputs.sheets.numbers import MISSING, decimal_votes, holds_numbers, matching, parse_numbers
 from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
+from varsleuth.inputs.sheets.titles import order_by_name
 
 # Fewer than for numbers, and in one case only: NA, NAN and NULL are tickers.
 _MISSING_TEXT = {"", "-", "--", ".", "N/A", "n/a", "#N/A", "null", "NaN"}
@@ -150,8 +150,8 @@ class SheetTable:
             orders = possible_orders([cell for cell in cells if cell])
             if len(orders) > 1:
                 orders = [order for order in orders if order in self._usual_orders] or orders
-            if len(orders) > 1:
-                orders = self._orders_of_name(cells, orders)
+            if len(orders) > 1 and (named := order_by_name(self.source.stem, texts)):
+                orders = [named]
         if len(orders) > 1:
             self._refuse_order(texts, cells, orders, line_of, column)
         zone = self.source.formats.timezone
@@ -159,15 +159,6 @@ class SheetTable:
         if not zone:
             self._check_zone(texts, cells, orders[0], line_of, column)
         return np.array(days, "datetime64[D]").astype("datetime64[us]"), orders[0]
-
-    def _orders_of_name(self, cells: list[Written | None], orders: list[DateOrder]) -> list[DateOrder]:
-        """The order in which a file's only date is the one in its name, as 3/4/2021 is in `2021-03-04.csv`."""
-        dates = {cell for cell in cells if cell}
-        digits = re.sub(r"\D", "", self.source.stem)
-        if len(dates) != 1:
-            return orders
-        days = {order: cell.under(order) for cell in dates for order in orders}
-        return [order for order, day in days.items() if day and f"{day:%Y%m%d}" in digits][:1] or orders
 
     def _refuse_order(
         self,
