@@ -11,6 +11,8 @@ from varsleuth.demo.market import SEED, mean_reverting
 
 Terms = dict[str, object]
 """One row of the instruments file."""
+COMMISSION = 0.005
+"""Dollars a share."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,25 @@ class Desk:
         held = self.quantities.loc[first:last]
         rows = held[held.diff().ne(0).any(axis=1)].rename_axis(columns="instrument").stack().rename("quantity")
         return rows[rows != 0].astype(np.int64).reset_index().assign(portfolio=self.portfolio)
+
+    def trades(self, prices: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
+        """Rows of the trades file: a simulated fill for each change of a share's quantity after the first close.
+
+        Each order arrives at a random point between the two closes, and is filled a few basis points worse.
+        """
+        changes, closes = self.quantities.diff(), prices[self.quantities.columns]
+        draws = seeded(SEED, "demo", self.portfolio, "fills")
+        arrival = closes - closes.diff() * draws.uniform(size=closes.shape)
+        filled = arrival * (1 + np.sign(changes) * draws.normal(3e-4, 2e-4, closes.shape))
+        columns = {
+            "quantity": changes,
+            "price": filled.round(3),
+            "commission": (changes.abs() * COMMISSION).round(2),
+            "reference_price": arrival.round(3),
+        }
+        rows = pd.DataFrame({name: table.loc[first:last].iloc[1:].stack() for name, table in columns.items()})
+        rows = rows[rows["quantity"] != 0].astype({"quantity": np.int64}).rename_axis(["date", "instrument"])
+        return rows.reset_index().assign(portfolio=self.portfolio)[["date", "portfolio", "instrument", *columns]]
 
 
 def wandering(name: str, shape: tuple[int, int], persistence: float) -> FloatArray:

@@ -65,6 +65,10 @@ STYLES = {
 }
 
 
+WITH_TRADES = "Firm/Equities/Energy"
+"""The desk whose fills are given beside its positions."""
+
+
 def equity_desks(prices: pd.DataFrame) -> list[Desk]:
     return [_desk(name, style, prices) for name, style in STYLES.items()]
 

@@ -67,6 +67,8 @@ class Holdings:
     inputs: PositionInputs
     leaf_figures: dict[pd.Timestamp, FloatArray] = field(default_factory=dict)
     """By P&L day, the (leaves, figures) sums that have been computed so far."""
+    marks: pd.DataFrame | None = None
+    """`date, column, price, units` as the positions' market values imply them, once a market has needed them."""
     _market: Market | None = None
     _shelf: PositionShelf = field(default_factory=PositionShelf)
     _kept: dict[bytes, Block] = field(default_factory=dict)
@@ -145,7 +147,9 @@ class Holdings:
 
     def _with_marks(self, market: Market) -> Market:
         rows = self.inputs.positions(market.days[0], market.days[-1], values=True)
-        return with_marks(market, implied_prices(self.contracts, market, rows), self.conventions.model.stale_after)
+        marks = implied_prices(self.contracts, market, rows)
+        self.marks = marks.assign(date=market.days[marks["row"]]).drop(columns="row")
+        return with_marks(market, marks, self.conventions.model.stale_after)
 
     def _with_stand_ins(self, market: Market) -> Market:
         settings, contracts = self.inputs.book.settings, self.contracts

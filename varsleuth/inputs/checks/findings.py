@@ -14,6 +14,7 @@ from varsleuth.inputs.checks.needed_closes import is_used
 from varsleuth.inputs.checks.review import review_holdings
 from varsleuth.inputs.checks.valuation import SHARED_ADVICE
 from varsleuth.inputs.checks.wording import advice_once, issue_lines
+from varsleuth.inputs.engine_reading import describe_exports
 from varsleuth.inputs.imported import gaps_in_imports
 from varsleuth.inputs.span import earliest_close, first_day, last_day
 
@@ -48,14 +49,15 @@ def findings_over(inputs: Inputs, days: pd.DatetimeIndex | None, known: Sequence
         if not problems:
             raise
         return Findings(problems=advice_once(problems, SHARED_ADVICE), issues=issue_lines(issues, inputs.hashes))
-    issues = as_issues(issues, review.issues, *([gaps_in_imports(inputs, days)] if inputs.imported else []))
-    return Findings(
-        review.mismatches,
-        advice_once(problems, SHARED_ADVICE),
-        review.warnings,
-        review.choices,
-        issue_lines(issues, inputs.hashes),
-    )
+    found = Findings(review.mismatches, advice_once(problems, SHARED_ADVICE), review.warnings, review.choices)
+    issues = as_issues(issues, review.issues)
+    if inputs.imported:
+        issues = as_issues(issues, gaps_in_imports(inputs, days))
+    if inputs.imported and not known:
+        exports = describe_exports(inputs, days)
+        found.warnings, found.readings = [*exports.warnings, *found.warnings], exports.lines
+    found.issues = issue_lines(issues, inputs.hashes)
+    return found
 
 
 def _subject(problem: str) -> str:

@@ -39,7 +39,7 @@ def is_used(inputs: Inputs, closes: pd.DatetimeIndex, issues: pd.DataFrame) -> B
     # Without positions to tell, any factor may serve: for an engine's verdicts, an issuer, or a name in the settings.
     written = settings.model_dump_json(exclude={"prices", "formats"})
     named = np.array([f'"{subject}"' in written for subject in issues["subject"]], dtype=bool)
-    used |= (named | bool(inputs.imported or inputs.summaries.get("issuers"))) & (day <= last)
+    used |= (named | bool(inputs.imported or inputs.credit)) & (day <= last)
     if not inputs.valued:
         return used
 

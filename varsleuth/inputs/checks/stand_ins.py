@@ -13,6 +13,7 @@ from varsleuth.inputs.span import earliest_close
 from varsleuth.valuation.engine.price_needs import NO_HISTORY, PriceNeeds
 
 UNPRICED, SHORT_HISTORY = "unpriced", "short_history"
+LEAST_SPLIT, SAME_VALUE = 1.4, 1.15
 _COLUMNS = ["date", "subject", "kind", "detail"]
 
 
@@ -48,7 +49,24 @@ class StandInWatch:
         for day, state, number in zip(*np.nonzero(states & ~before), strict=True):
             kind, detail = self._words(needs, state, number, needs.rows[day], borrowed[day, number])
             issues.append((needs.market.days[needs.rows[day]], contracts.names[number], kind, detail))
-        return pd.DataFrame(issues, columns=_COLUMNS)
+        return pd.DataFrame([*issues, *self._splits_in_marks(needs)], columns=_COLUMNS)
+
+    def _splits_in_marks(self, needs: PriceNeeds) -> Iterator[tuple[pd.Timestamp, str, str, str]]:
+        """Where a price from marks jumps while the quantity jumps the other way, the value has not moved."""
+        marks, market = self.inputs.holdings.marks, needs.market
+        if marks is None or market.marked is None:
+            return
+        growth = marks[["price", "units"]] / marks.groupby("column")[["price", "units"]].shift()
+        is_jump = (growth["units"] >= LEAST_SPLIT) | (growth["units"] <= 1 / LEAST_SPLIT)
+        is_split = is_jump & (growth["price"] * growth["units"]).between(1 / SAME_VALUE, SAME_VALUE)
+        found = marks.assign(ratio=growth["units"])[is_split & marks["date"].isin(market.days[needs.rows])]
+        for split in found.itertuples():
+            if market.marked[market.days.get_loc(split.date), split.column]:
+                detail = (
+                    f"The quantity is {split.ratio:.4g} times what it was, at about the same market value, so its mark "
+                    "jumps as in a split, and that counts as P&L. If it is one, list it under [prices] splits."
+                )
+                yield split.date, market.drivers[split.column].factor, "split", detail
 
     def _respelled(self, needs: PriceNeeds) -> BoolArray:
         """(instruments,): it has no row of its own, and is priced under its ticker without the exchange's code."""

@@ -62,7 +62,7 @@ def on_split_basis(contracts: Contracts, market: Market, rows: pd.DataFrame) -> 
 
 
 def implied_prices(contracts: Contracts, market: Market, positions: pd.DataFrame) -> pd.DataFrame:
-    """`row, column, price`: the price of each share that its `market_value` in the book's currency implies."""
+    """`row, column, price, units`: the price that each share's `market_value`, in the book's currency, implies."""
     rows = on_split_basis(contracts, market, positions[positions["market_value"].notna()])
     is_share = np.array([isinstance(contracts.instrument(n), Share) for n in range(len(contracts.names))], dtype=bool)
     rows = rows[is_share[rows["number"]] & (rows["units"] != 0)]
@@ -73,4 +73,4 @@ def implied_prices(contracts: Contracts, market: Market, positions: pd.DataFrame
         units=rows["units"].abs() * one.multiplier,
     )
     sums = rows.dropna(subset="value").groupby(["row", "column"])[["value", "units"]].sum()
-    return (sums["value"] / sums["units"]).rename("price").reset_index()
+    return sums.assign(price=sums["value"] / sums["units"])[["price", "units"]].reset_index()

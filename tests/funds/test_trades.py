@@ -1,0 +1,182 @@
+"""Expected values are worked out by hand, in the comments beside them."""
+# ruff: noqa: E501
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from benchmarks.books import run_book, table, write_book
+from benchmarks.mixed_book import contents, differences
+from tests.valuation.desks import DAYS, SHORT, held, market, rows
+from varsleuth.book import Book
+from varsleuth.book.roll_up import PortfolioGrid, roll_up_pnl
+from varsleuth.core.errors import BadInput
+from varsleuth.core.tree import Tree
+from varsleuth.inputs import read_trades
+from varsleuth.inputs.loading import load_inputs
+from varsleuth.valuation.trades.fills import trading_pnl
+
+TRADES = '[trades]\nfiles = ["trades*.csv"]\n'
+STAGES = ["pnl", "scenario_vectors", "exposures", "trade_statistics"]
+DESK = "Firm/Desk"
+
+# A splits 2 for 1 on day 14. Its closes are restated, so as quoted they were 100, 102, 104, 100 and then 51, 53, 52.
+PRICES = pd.concat(
+    [
+        pd.DataFrame({"date": DAYS[:17], "factor": "A", "close": [49, 51] * 5 + [50, 51, 52, 50, 51, 53, 52]}),
+        pd.DataFrame({"date": DAYS[:17], "factor": "B", "close": [21, 19] * 5 + [20, 21, 19, 18, 18.5, 20, 21]}),
+    ],
+    ignore_index=True,
+).assign(split=lambda prices: np.where((prices["factor"] == "A") & (prices["date"] == DAYS[14]), 2, np.nan))
+FILLS = pd.DataFrame(
+    [
+        (DAYS[11], "A", "Buy", 50, 101.0, 1.0, 100.8),
+        (DAYS[11], "B", "Sell short", 200, 20.5, 2.0, 20.6),
+        (DAYS[12], "A", "Sell", 120, 103.0, 1.5, None),
+        (DAYS[13], "B", "Buy", 300, 18.5, 3.0, 18.5),  # from 200 short to 100 long
+        (DAYS[15], "A", "Sell", 60, 50.5, 1.0, None),  # the 30 shares left from day 11, doubled
+        (DAYS[15], "B", "Sell", 40, 18.0, 0.5, 18.1),
+    ],
+    columns=["date", "instrument", "side", "quantity", "price", "commission", "reference_price"],
+).assign(portfolio=DESK)
+OPENING = pd.concat([held(DAYS[10], DESK, A=100), held(DAYS[10], "Firm/Other", B=10)])
+
+
+def traded_book(path, positions=OPENING, trades=FILLS, prices=PRICES, **files):
+    return write_book(path, SHORT + TRADES, prices=prices, positions=positions, trades=trades, **files)
+
+
+@pytest.fixture(scope="module")
+def book(tmp_path_factory):
+    path = traded_book(tmp_path_factory.mktemp("traded"))
+    run_book(path, only=STAGES)
+    return path
+
+
+def test_actual_pnl_with_a_short_sale_a_flip_and_a_split(book):
+    pnl = table(book, "pnl").set_index(["portfolio", "date"]).sort_index()
+    clean = [100 * 2, 150 * 2 + 200 * 2, 30 * -4 + 200 * 1, 60 * 1 + 100 * 0.5, 60 * 2 + 100 * 1.5, 60 * 1]
+    trading = [50 * 1 - 200 * 0.5 - 3, -120 * 1 - 1.5, 300 * -0.5 - 3, 0, -60 * 2.5 - 40 * 2 - 1.5, 0]
+    assert pnl.loc[DESK, "clean_pnl"].tolist() == approx(clean)
+    assert pnl.loc[DESK, "actual_pnl"].tolist() == approx(np.add(clean, trading))
+    # The same from the cash: what is left is 60 B at 21, against an opening 100 A at 100.
+    cash = -5050 + 4100 + 12360 - 5550 + 3030 + 720 - 9
+    assert pnl.loc[DESK, "actual_pnl"].sum() == approx(cash + 60 * 21 - 10_000)
+    assert pnl.loc["Firm/Other", "actual_pnl"].isna().all()
+    both = pnl.loc[DESK, "actual_pnl"] + pnl.loc["Firm/Other", "clean_pnl"]
+    assert pnl.loc["Firm", "actual_pnl"].tolist() == approx(both.tolist())
+
+
+def test_trade_statistics_count_first_in_first_out_round_trips(book):
+    statistics = table(book, "trade_statistics")
+    # A: 100 × (103 − 100), 20 × (103 − 101), and 60 at 50.5 even. B: 200 × (20.5 − 18.5), 40 × (18 − 18.5).
+    expected = {"days": 6, "fills": 6, "trades": 5, "winning_trades": 3, "losing_trades": 1, "even_trades": 1}
+    expected |= {"profitable_share": 0.75, "realised_pnl": 720, "pnl_per_trade": 144, "trades_per_day": 5 / 6}
+    expected |= {"commission": 9, "slippage": 50 * 0.2 + 200 * 0.1 + 40 * 0.1}
+    last = statistics[statistics["as_of"] == DAYS[16]].set_index("portfolio")[list(expected)]
+    assert last.to_dict("index") == {"Firm": approx(expected), DESK: approx(expected)}
+
+
+def test_trades_that_rebuild_a_positions_book_give_the_same_tables(book, tmp_path):
+    days = {11: {"A": 150, "B": -200}, 12: {"A": 30, "B": -200}, 13: {"A": 30, "B": 100}, 15: {"B": 60}}
+    positions = pd.concat([OPENING, *(held(DAYS[day], DESK, **quantities) for day, quantities in days.items())])
+    run_book(write_book(tmp_path, SHORT, prices=PRICES, positions=positions), only=STAGES)
+    only_with_trades = ["pnl.actual_pnl", "trade_statistics: 0 rows, not 12"]
+    assert sorted(differences(contents(tmp_path), contents(book))) == only_with_trades
+
+
+def test_nights_that_see_only_the_past_equal_the_backfill_and_a_corrected_fill_flows_through(book, tmp_path):
+    for day in (12, 16):
+        wrong = FILLS.assign(commission=FILLS["commission"].replace(1.5, 15 if day == 12 else 1.5))
+        seen = {"trades": wrong[wrong["date"] <= DAYS[day]], "prices": PRICES[PRICES["date"] <= DAYS[16]]}
+        session = run_book(traded_book(tmp_path, **seen), until=DAYS[day], only=STAGES)
+    assert (session.plan.days[0], session.plan.reason) == (DAYS[12], "the trades changed")
+    assert differences(contents(tmp_path), contents(book)) == []
+
+
+def test_later_positions_stand_and_a_difference_from_the_fills_is_reported(tmp_path):
+    positions = pd.concat([OPENING, held(DAYS[12], DESK, A=35, B=-200)])
+    inputs = load_inputs(Book.open(traded_book(tmp_path, positions)))
+    assert inputs.positions(DAYS[15], DAYS[15]).query("date == @DAYS[15]")["quantity"].tolist() == [10, 60]
+    (issue,) = inputs.issues["trades"].query("kind == 'position_break'").itertuples()
+    assert (issue.date, issue.subject, "A +5." in issue.detail) == (DAYS[12], DESK, True)
+
+
+def test_two_exports_of_the_same_days_are_refused(tmp_path):
+    with pytest.raises(BadInput, match=r"trades_again.csv, line 2: this fill is also in trades.csv, line 6"):
+        load_inputs(Book.open(traded_book(tmp_path, trades_again=FILLS[4:])))
+
+
+def test_a_book_of_trades_alone_holds_their_sum(tmp_path):
+    trades = rows("Buy/Sell,TradeDate,Symbol,Quantity,TradePrice\nBUY,20210118,A,500,50\nSELL,20210120,A,-120,52")
+    inputs = load_inputs(Book.open(write_book(tmp_path, SHORT + TRADES, prices=market().reset_index(), trades=trades)))
+    assert inputs.positions(DAYS[0], DAYS[-1])["quantity"].tolist() == [500, 380]
+
+
+def test_each_kind_of_instrument_is_marked_from_its_fill_to_the_close(tmp_path):
+    instruments = rows(
+        "instrument,type,factor,currency,multiplier,coupon,maturity,curve\n"
+        "F,future,A,,10,,,\nE,share,B,EUR,,,,\neuros,cash,,EUR,,,,\nT,bond,,,,4,2021-04-18,ZERO"
+    )
+    prices = pd.DataFrame({"A": 100.0, "B": 40.0, "EURUSD": 1.25, "ZERO": 0.0}, DAYS).reset_index()
+    fills = held(DAYS[10], E=10, F=-2, T=3, euros=1000).assign(price=[39, 101, 100.5, 1.24])
+    settings = SHORT + TRADES + '[positions]\ninstruments = "instruments.csv"'
+    inputs = load_inputs(
+        Book.open(write_book(tmp_path, settings, prices=prices, trades=fills, instruments=instruments))
+    )
+    pnl = trading_pnl(inputs.holdings.valued_fills(inputs.trading.fills))["pnl"]
+    # The bond is worth 102 at no interest. On 18 January, 92 of the 182 days of its coupon of 2 have accrued.
+    assert pnl.tolist() == approx([10 * 1 * 1.25, 2 * 10 * 1, 3 * (102 - 100.5 - 2 * 92 / 182), 1000 * 0.01])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trade Date,Action,Symbol,Quantity,Price,Commission\n2024-03-11,Buy,K,500,41.20,1\n2024-03-14,Sell,K,120,42.05,1",
+        "Buy/Sell,TradeDate,Symbol,Quantity,TradePrice,IBCommission\nBUY,20240311,K,500,41.2,-1\nSELL,20240314,K,-120,42.05,-1",
+        "Datum;Typ;Wert;Gebühren;Stück;ISIN\n2024-03-11T00:00;Kauf;20.600,00;1,00;500;K\n2024-03-14T00:00;Verkauf;-5.046,00;1,00;120;K",
+        "Date,Action,Symbol,Quantity,Price,Fees & Comm\n03/14/2024,Sell,K,120,$42.05,$1\n03/13/2024,Dividend,K,,,\n03/11/2024,Buy,K,500,$41.20,$1",
+        "date,instrument,type,quantity,price,commission\n2024-03-11,K,Limit,500,41.2,1\n2024-03-14,K,Market,-120,42.05,1",
+    ],
+)  # fmt: skip
+def test_brokers_files_give_the_same_fills(tmp_path, text):
+    (tmp_path / "desk.csv").write_text(text + "\n", encoding="utf-8")
+    fills = read_trades(tmp_path / "desk.csv").frame
+    assert fills["date"].dt.day.tolist() == [11, 14]
+    assert fills[["quantity", "price", "commission"]].to_numpy() == approx(np.array([[500, 41.2, 1], [-120, 42.05, 1]]))
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("Transfer,5,40,0", '"Transfer" is neither a purchase nor a sale'),
+        (",5,40,0", '"" is neither a purchase nor a sale'),
+        ("Buy,-5,40,0", 'is "Buy" of -5 a purchase or a sale'),
+        ("Buy,5,,0", 'column "price": a fill needs its price'),
+        ("Buy,,40,0", "a fill needs its quantity"),
+        ("Buy,5,40,#N/A", 'column "commission": the cell holds the error'),
+    ],
+)
+def test_an_unclear_fill_is_refused_by_its_line(tmp_path, row, message):
+    header = "date,instrument,side,quantity,price,commission\n2024-03-11,K,Buy,1,40,0\n"
+    (tmp_path / "desk.csv").write_text(f"{header}2024-03-12,K,{row}\n")
+    with pytest.raises(BadInput, match=f"line 3.*{message}"):
+        read_trades(tmp_path / "desk.csv")
+
+
+def test_a_desk_without_actual_pnl_counts_in_its_parent_with_its_clean_pnl():
+    own = pd.DataFrame(
+        [
+            (DAYS[0], "F/Old", 5, 4),
+            (DAYS[1], "F/Old", 7, 6),
+            (DAYS[1], "F/New", 100, None),
+            (DAYS[1], "G/One", 1, None),
+        ],
+        columns=["date", "portfolio", "clean_pnl", "actual_pnl"],
+    )
+    grid = PortfolioGrid(Tree.of(own["portfolio"]), DAYS[:2])
+    nobody = np.zeros((len(grid.tree.nodes), 2), dtype=bool)
+    pnl = roll_up_pnl(grid, own, nobody, nobody)[0]
+    assert pnl.loc[pnl["portfolio"] == "F", "actual_pnl"].tolist() == [4, 106]
+    assert pnl.loc[pnl["portfolio"] == "G", "actual_pnl"].isna().all()
