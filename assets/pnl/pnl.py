@@ -4,6 +4,7 @@ import pandas as pd
 
 from assets.inputs.engine_imports import engine_imports
 from assets.inputs.files import first_seen
+from assets.inputs.issue_spans import record_spans
 from assets.inputs.portfolio_tree import portfolio_tree
 from assets.pnl.position_pnl import leaf_pnl, position_pnl
 from assets.running.run import Run
@@ -37,7 +38,7 @@ def _with_actual(run: Run, days: pd.DatetimeIndex, leaves: pd.DataFrame) -> pd.D
 @check(blocking=True)
 def parents_equal_children(run: Run) -> Finding:
     """Each parent's clean P&L is the sum of its children's, plus the residual of an imported parent."""
-    wrong = unbalanced_parents(run.warehouse, run.first, run.last)
+    wrong = unbalanced_parents(run.warehouse, run.first, run.last, run.inputs.imported)
     if wrong.empty:
         return Finding(True, "Every parent adds up.")
     first = wrong.iloc[0]
@@ -56,18 +57,28 @@ def pnl(run: Run) -> DailyMetrics:
     """
     if run.first == run.origin:
         record_roll_up_issues(run, left_out_at_the_start(run.inputs, run.origin))
-    totals = []
+    totals, facts = [], []
     for block in run.blocks():
         if len(days := block[block > run.origin]):
-            imports = Imports(run.inputs, days)
-            own = (
-                pd.concat([_with_actual(run, days, leaf_pnl(run, days)), imports.pnl])
-                if run.inputs.valued
-                else imports.pnl
-            )
-            rows, issues = roll_up_pnl(imports.grid, own, imports.had_risk, imports.had_vector)
+            leaves = _with_actual(run, days, leaf_pnl(run, days)) if run.inputs.valued else None
+            rows, issues = _rolled_up(run, days, leaves)
             run.warehouse.append(PNL, rows)
-            record_roll_up_issues(run, issues + imports.pnl_issues())
+            facts.append(issues)
             roots = rows[~rows["portfolio"].str.contains("/")]
             totals.append(roots.groupby("date")[["clean_pnl", "unexplained_pnl"]].sum(min_count=1))
+    record_spans(run, facts, lambda days: _earlier_issues(run, days[days > run.origin]))
     return pd.concat(totals) if totals else None
+
+
+def _rolled_up(run: Run, days: pd.DatetimeIndex, leaves: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Every node's P&L from that of the valued `leaves` and the imports, and what is missing."""
+    imports = Imports(run.inputs, days)
+    own = imports.pnl if leaves is None else pd.concat([leaves, imports.pnl])
+    rows, issues = roll_up_pnl(imports.grid, own, imports.had_risk, imports.had_vector)
+    return rows, pd.DataFrame(issues + imports.pnl_issues(), columns=list(Issue._fields))
+
+
+def _earlier_issues(run: Run, days: pd.DatetimeIndex) -> pd.DataFrame:
+    if days.empty:
+        return pd.DataFrame()
+    return _rolled_up(run, days, leaf_pnl(run, days) if run.inputs.valued else None)[1]
