@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from varsleuth.book.folder import SETTINGS_FILE
 from varsleuth.demo.engine import engine_output
-from varsleuth.demo.equities import equity_desks
+from varsleuth.demo.equities import WITH_TRADES, equity_desks
 from varsleuth.demo.folder import place_files
 from varsleuth.demo.macro import macro_desks
 from varsleuth.demo.market import INDEX, LAST_PRICE, real_prices, simulated_prices
@@ -47,6 +47,7 @@ def write_demo(path: str | Path, start: str | date | None = None, end: str | dat
     desks = [*equity_desks(prices), *macro_desks(prices)]
     positions = pd.concat([desk.positions(first_close, last) for desk in desks])
     positions = positions.sort_values(["date", "portfolio", "instrument"])
+    trading_desk = next(desk for desk in desks if desk.portfolio == WITH_TRADES)
     terms = {instrument: row for desk in desks for instrument, row in desk.terms.items()}
     held = set(positions["instrument"])
     instruments = pd.DataFrame(
@@ -61,6 +62,7 @@ def write_demo(path: str | Path, start: str | date | None = None, end: str | dat
         "prices/real.csv": _csv(real.loc[:last].reset_index()),
         "prices/simulated.csv": _csv(simulated.loc[:last].reset_index()),
         "positions.csv": _csv(positions[["date", "portfolio", "instrument", "quantity"]]),
+        "trades.csv": _csv(trading_desk.trades(prices, first_close, last)),
         "instruments.csv": _csv(instruments),
         "option_quotes.csv": _csv(option_quotes(prices, first_close, last)),
         "pnl.csv": _csv(pnl),
