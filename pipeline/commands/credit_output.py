@@ -98,7 +98,7 @@ def surprises(model: CreditModel, predictors: pd.DataFrame) -> list[str]:
                     f'training, such as "{unseen.iloc[0]}".'
                 )
     for name, (index, p_value) in shifts(model.bins, predictors).items():
-        if index >= LARGE_SHIFT and p_value <= SIGNIFICANCE / len(model.predictors):
+        if index >= LARGE_SHIFT and p_value <= SIGNIFICANCE:
             notes.append(
                 f'"{name}" is spread very differently from the training loans (stability index {index:.2f}). '
                 "Is it in the same units?"

@@ -46,13 +46,17 @@ def ranking_row(outcomes: FloatArray, predictions: FloatArray) -> Row:
 
 
 def shifts(bins: WeightOfEvidence, loans: pd.DataFrame) -> dict[str, tuple[float, float]]:
-    """For each predictor, the stability index of some loans against the training loans, and its p-value."""
+    """For each predictor, the stability index of some loans against the training loans, and its p-value.
+
+    The p-values are multiplied by the number of predictors, or one of them would often seem to have shifted.
+    """
     if len(loans) < LEAST_CASES:
         return {}
     found = {}
     for name, numbers in bins.bin_numbers(loans).items():
         trained = bins.bins_[name]["rows"].astype(float)
-        found[name] = stability_test(trained, np.bincount(numbers, minlength=len(trained)).astype(float))
+        index, p_value = stability_test(trained, np.bincount(numbers, minlength=len(trained)).astype(float))
+        found[name] = index, min(1.0, p_value * len(bins.bins_))
     return found
 
 

@@ -86,7 +86,7 @@ def _rates(prices: pd.DataFrame) -> Desk:
             name = f"{issuer} {coupon:g}% {year + years}"
             quantities[name] = quantities.get(name, 0) + held[number].where(issue_year == year, 0)
             terms[name] = {"type": "bond", "coupon": coupon, "maturity": f"{year + years}-02-15", "curve": "USD_CURVE"}
-            terms[name] |= spread
+            terms[name] |= spread | ({"issuer": "SIMULATED_GE"} if spread else {})
     return Desk("Firm/Macro/Rates", pd.DataFrame(quantities), terms)
 
 
