@@ -74,7 +74,9 @@ def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
         spread = np.array([_spread(run, nodes[row], span) for row in rows])[portfolio]
         var, es = forecasts.var[:, series], forecasts.es[:, series]
         official = np.flatnonzero(forecasts.method[series] == methods.index(HISTORICAL))
-        disregards = disregards_of(steps, {nodes[rows[portfolio[place]]]: place for place in official}, len(span))
+        disregards = disregards_of(
+            steps, {nodes[rows[portfolio[place]]]: place for place in official.tolist()}, len(span)
+        )
         yield Piece(
             days,
             Record(

@@ -58,10 +58,10 @@ def _reruns(run: Run, days: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
     for confidence, var in zip(levels, forecasts.var, strict=True):
         original = Original(confidence, clean, actual, var, forecasts.due)
         for mend in mends:
-            mended, changed = (values[own] for values in read_mended_var(run.warehouse, span, nodes, mend, confidence))
+            mended, changed = read_mended_var(run.warehouse, span, nodes, mend, confidence)
             pnl, matters = (clean - stale, stale != 0) if mend == FRESH_PRICES else (clean, changed)
-            figures = original.rerun(pnl, mended, changed, window, len(days))
-            in_window = window_sums(matters.any(axis=0, keepdims=True), window, len(days)) > 0
+            figures = original.rerun(pnl, mended[own], changed[own], window, len(days))
+            in_window = window_sums(np.atleast_2d(matters.any(axis=0)), window, len(days)) > 0
             day, series = np.nonzero((tested & in_window).T)
             keys = {"as_of": days[day], "portfolio": pd.Categorical.from_codes(own[series], nodes)}
             rows = {name: values[series, day] for name, values in figures.items()}

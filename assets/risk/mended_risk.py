@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from assets.risk.risk import risk
@@ -39,7 +40,7 @@ def _tasks(run: Run) -> Iterator[tuple[object, ...]]:
             if not (changed := changed_leaves(priced)):
                 continue
             first, last = priced.days[[0, -1]]
-            reached = sum(changed.values()).any(axis=0)
+            reached = np.any(list(changed.values()), axis=(0, 1))
             nodes = Tree.of(pd.Index(priced.leaves)[reached]).nodes
             stored, index = run.vectors(first, last, portfolio=nodes), run.inputs.vector_index
             imported = index.loc[index["date"].between(first, last) & index["portfolio"].isin(nodes)]

@@ -62,27 +62,26 @@ def test_es_tests_keep_their_level_under_a_negative_rank_offset():
     assert max(allowed_for.values()) < 0.08 and ignored["mcneil_frey"] > 0.12
 
 
-def within_simulation_error(null, statistic):
-    """The share of `null` at or beyond the statistic, within 3.5 standard errors of both simulations."""
-    share = np.mean(np.asarray(null) >= statistic)
+def within_simulation_error(beyond, draws):
+    """The share of the oracle's draws at or beyond the statistic, within 3 standard errors of both simulations."""
+    share = beyond / draws
     assert 0.02 < share < 0.3
-    return approx(share, abs=3.5 * np.sqrt(share * (1 - share) * (1 / len(null) + 1 / 1999)))
+    return approx(share, abs=3 * np.sqrt(share * (1 - share) * (1 / draws + 1 / 1999)))
 
 
 def test_durations_p_value_matches_shuffles_scored_by_vartests():
     hits, draws = np.isin(np.arange(250), [20, 21, 24, 100, 101, 108, 230, 233]).astype(int), np.random.default_rng(0)
     null = [vartests.duration_test(draws.permutation(hits))["statistic"] for _ in range(500)]
-    expected = within_simulation_error(null, vartests.duration_test(hits)["statistic"])
+    expected = within_simulation_error(np.sum(np.array(null) >= vartests.duration_test(hits)["statistic"]), len(null))
     assert duration(-2.0 * hits, np.ones(250)).p_value == expected
 
 
 def test_berkowitz_tails_p_value_matches_correct_models_scored_by_vartests():
-    def statistic(pnl):
-        return vartests.berkowitz_tail_test(pnl, np.full(250, VAR), 0.975)["statistic"]
-
-    null = [statistic(pnl) for pnl in np.random.default_rng(0).normal(size=(400, 250))]
-    pnl = 1.17 * stats.norm.ppf((np.arange(250) + 0.5) / 250)
-    assert berkowitz_tail(stats.norm.cdf(pnl), 0.975).p_value == within_simulation_error(null, statistic(pnl))
+    # vartests 0.4.1 gave this history 4.9543, and as much or more to 91 of 1,000 standard normal ones from
+    # default_rng(0). They are frozen because they take half a minute.
+    found = berkowitz_tail(stats.norm.cdf(1.17 * stats.norm.ppf((np.arange(250) + 0.5) / 250)), 0.975)
+    assert found.statistic == approx(4.9543, abs=1e-3)
+    assert found.p_value == within_simulation_error(91, 1000)
 
 
 def test_mcneil_freys_p_value_matches_normal_tails_scored_by_scipy():
@@ -92,4 +91,4 @@ def test_mcneil_freys_p_value_matches_normal_tails_scored_by_scipy():
     null = statistic(stats.truncnorm.rvs(VAR, np.inf, size=(20_000, 6), random_state=0))
     losses = np.array([2.0, 2.2, 2.4, 2.6, 2.9, 3.2])
     found = mcneil_frey(np.r_[-losses, np.ones(244)], np.full(250, VAR), np.full(250, ES), 0.975)
-    assert found.p_value == within_simulation_error(null, statistic(losses))
+    assert found.p_value == within_simulation_error(np.sum(null >= statistic(losses)), len(null))

@@ -1,9 +1,9 @@
 """`reviews.csv`: each step of each exception's review, among the book's inputs. It is only ever added to."""
 
 import csv
+import datetime as dt
 import io
 from dataclasses import astuple, dataclass, fields
-from datetime import UTC, date, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -22,16 +22,16 @@ FINISHED = ("closed", DISREGARDED)
 class Step:
     """One row of the file."""
 
-    date: date
+    date: dt.date
     portfolio: str
     status: str
     author: str
     owner: str
     note: str
     reference: str
-    recorded_at: datetime
+    recorded_at: dt.datetime
     """In UTC."""
-    as_of: date
+    as_of: dt.date
 
     def fault(self) -> str | None:
         if self.status not in STATUSES:
@@ -128,9 +128,9 @@ def _step(cells: list[str]) -> Step:
     return step
 
 
-def _moment(text: str) -> datetime:
+def _moment(text: str) -> dt.datetime:
     try:
-        moment = datetime.fromisoformat(text)
+        moment = dt.datetime.fromisoformat(text)
     except ValueError:
         raise ValueError(f'"{text}" is not a date such as 2020-03-16') from None
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment

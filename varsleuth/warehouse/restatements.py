@@ -3,6 +3,7 @@
 from varsleuth.warehouse import tables
 from varsleuth.warehouse.store import Day, Warehouse, quoted
 from varsleuth.warehouse.table import Table
+from varsleuth.warehouse.tables.sign_off import PNL_DAYS
 
 TOLERANCE = 1e-9
 """A number has moved if it differs by more than this share of its size, and by more than this much."""
@@ -38,11 +39,13 @@ class Restatements:
         for table in WATCHED:
             self._connection.execute(f"CREATE TEMP TABLE before_{table.name} AS {_standing(table)}", self._span)
         self._connection.execute(f"CREATE TEMP TABLE before_var_breaches AS {_BREACHES}", self._span)
+        # A warehouse from a release without the register has published nothing in it that could move.
+        self._had_register = warehouse.last_known(PNL_DAYS) is not None
 
     def record(self, run_number: int, run_id: str, as_of: Day) -> int:
         """Append to `restatements`, and count the rows."""
         run = {"run_number": run_number, "run_id": run_id, "as_of": as_of.date()}
-        statements = [*map(_moves, WATCHED), _REGISTER_MOVES]
+        statements = [*map(_moves, WATCHED), *([_REGISTER_MOVES] if self._had_register else [])]
         return sum(self._connection.execute(sql, self._span | run).fetchall()[0][0] for sql in statements)
 
 
