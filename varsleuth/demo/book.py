@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from varsleuth.book.folder import SETTINGS_FILE
+from varsleuth.demo.credit import credit_files
 from varsleuth.demo.engine import engine_output
 from varsleuth.demo.equities import WITH_TRADES, equity_desks
 from varsleuth.demo.folder import place_files
@@ -22,7 +23,7 @@ FIRST_PNL = pd.Timestamp("2016-01-04")
 _TERMS = (
     *("type", "factor", "currency", "proxy", "beta", "multiplier", "moves"),
     *("underlying", "strike", "expiry", "volatility", "rate", "dividend_yield"),
-    *("coupon", "maturity", "curve", "spread"),
+    *("coupon", "maturity", "curve", "spread", "issuer"),
 )
 
 
@@ -66,6 +67,7 @@ def write_demo(path: str | Path, start: str | date | None = None, end: str | dat
         "instruments.csv": _csv(instruments),
         "option_quotes.csv": _csv(option_quotes(prices, first_close, last)),
         "pnl.csv": _csv(pnl),
+        **{name: _csv(rows) for name, rows in credit_files(real, first_close, last).items()},
         **{f"vectors/{year}.parquet": _parquet(rows) for year, rows in vectors.groupby(vectors["as_of"].dt.year)},
         SETTINGS_FILE: settings.substitute(start=days[0].date(), end=last.date()).encode(),
     }
