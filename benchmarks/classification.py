@@ -17,18 +17,31 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import classification_paper
-from benchmarks.classification_books import CONFIDENCE, LOOKBACK, SimulatedBook, ftse_file, simulate_book
+from benchmarks.classification_books import (
+    CONFIDENCE,
+    LOOKBACK,
+    SimulatedBook,
+    ftse_file,
+    inference_of,
+    simulate_book,
+)
 from varsleuth.book.settings.classifier import ClassifierSettings
-from varsleuth.classification import is_model_issue, uniform_pool
-from varsleuth.classification.cases import ON_P_VALUES, features, gather_cases
-from varsleuth.classification.daily import DAY, daily_p_values, find_exceptions
-from varsleuth.classification.estimates import fit_days, weigh_clean_pnl
-from varsleuth.classification.model import FittedClassifier, fit_svm
-from varsleuth.classification.ranks import forward_p_values
+from varsleuth.classification import is_model_issue
+from varsleuth.classification.cases import p_value_features
+from varsleuth.classification.classifiers import KINDS
+from varsleuth.classification.daily import DAY
+from varsleuth.classification.model import FittedClassifier
 from varsleuth.classification.simulation import simulated_exceptions
-from varsleuth.classification.training import SIMULATED, best_of, choose_sample, train_all, training_samples, tune
+from varsleuth.classification.training import (
+    SIMULATED,
+    best_of,
+    choose_sample,
+    is_tuned,
+    train_all,
+    training_samples,
+    tune,
+)
 from varsleuth.core.seeds import seeded
-from varsleuth.core.vectors import by_day
 
 PERSISTENCE = (0.98, 0.9, 0.6)
 LABELLED_SHARE = 0.6
@@ -62,29 +75,24 @@ SHAPES = {
 }
 
 
-def cases_of(book: SimulatedBook, forward_days: int, seed: int) -> pd.DataFrame:
-    """The book's exceptions with their features and true verdicts, by the functions that the pipeline calls."""
-    days = book.days[LOOKBACK - 1 :]
-    imported = book.pnl.assign(var_pnl=np.nan)
-    pool = uniform_pool(SETTINGS.implied_pool, seeded(seed, "implied"))
-    fits = fit_days(list(by_day([book.vectors])), days, days[0], forward_days)
-    found = find_exceptions(imported, book.risk[book.risk["date"] <= days[-forward_days]])
-    cases = gather_cases(
-        found,
-        daily_p_values([book.vectors], imported, days, pool, SETTINGS.implied_penalty),
-        forward_p_values([book.vectors], days, forward_days),
-        weigh_clean_pnl(fits, imported, days, forward_days),
-        forward_days,
-    )
-    var_pnl = found.merge(book.pnl, "left", on=DAY)["var_pnl"].to_numpy()
-    return cases.assign(model_issue=is_model_issue(var_pnl, found["var"].to_numpy()), labelled=False)
+def cases_of(book: SimulatedBook, forward_days: int) -> pd.DataFrame:
+    """The book's exceptions whose K days have passed, with their features and true verdicts."""
+    cases = inference_of(book, None, forward_days).cases
+    cases = cases[cases["forward_due"] <= book.days[-1]]
+    var_pnl = cases[DAY].merge(book.pnl, "left", on=DAY)["var_pnl"].to_numpy()
+    return cases.assign(model_issue=is_model_issue(var_pnl, cases["var"].to_numpy()), labelled=False)
 
 
 def trained_on(cases: pd.DataFrame, forward_days: int, seed: int) -> dict[str, FittedClassifier]:
-    sample = choose_sample(cases, SETTINGS.max_exceptions, seeded(seed, "sample"))
-    samples = training_samples(sample, SETTINGS.min_exceptions, lambda: simulated(forward_days, seed))
-    parameters = {name: best_of(tune(name, samples[name])) for name in ON_P_VALUES}
+    sample, day = choose_sample(cases, SETTINGS.max_exceptions, seeded(seed, "sample")), cases["forward_due"].max()
+    samples = training_samples(sample, day, SETTINGS.min_exceptions, lambda: simulated(forward_days, seed))
+    tuned = [name for name, kind in KINDS.items() if is_tuned(kind, samples[name])]
+    parameters = {name: best_of(tune(KINDS[name], samples[name])) for name in tuned}
     return {name: trained.model for name, trained in train_all(samples, parameters).items()}
+
+
+UNTAUGHT_MODELS: dict[tuple[int, int], dict[str, FittedClassifier]] = {}
+"""By K and seed. They have seen no exception of any book."""
 
 
 @cache
@@ -92,23 +100,23 @@ def simulated(forward_days: int, seed: int) -> pd.DataFrame:
     return simulated_exceptions(SIMULATED, seeded(seed, "simulated portfolios"), LOOKBACK, forward_days, CONFIDENCE)
 
 
-def answers(shape: Shape, universe: str, persistence: float, seed: int, untaught: dict) -> pd.DataFrame:
+def answers(shape: Shape, universe: str, persistence: float, seed: int) -> pd.DataFrame:
     """One row for each exception of the later dates: who was right, and how sure they were."""
     book = simulate_book(universe, shape.portfolios, shape.names, persistence, shape.days, seed)
-    cases = cases_of(book, shape.forward_days, seed)
+    cases = cases_of(book, shape.forward_days)
     early = cases["date"] < book.days[LOOKBACK + int(LABELLED_SHARE * shape.days)]
     known, later = cases[early], cases[~early]
     truth = later["model_issue"].to_numpy()
-    if (key := (shape.forward_days, seed)) not in untaught:
-        untaught[key] = trained_on(known.iloc[:0], *key)
-    models = trained_on(known, *key) | {f"{name}, no labels": untaught[key][name] for name in UNTAUGHT}
-    paper = fit_svm(features("svm", known), known["model_issue"].to_numpy(), {"C": 100, "gamma": 10})
+    if (key := (shape.forward_days, seed)) not in UNTAUGHT_MODELS:
+        UNTAUGHT_MODELS[key] = trained_on(known.iloc[:0], *key)
+    models = trained_on(known, *key) | {f"{name}, no labels": UNTAUGHT_MODELS[key][name] for name in UNTAUGHT}
+    paper = KINDS["svm"].fit(p_value_features(known), known["model_issue"].to_numpy(), {"C": 100, "gamma": 10})
     columns = {
         "majority": truth == (truth.sum() * 2 > len(truth)),
-        "paper's SVM": truth == (paper.score(features("svm", later)) > 0),
+        "paper's SVM": truth == (paper.score(p_value_features(later)) > 0),
     }
     for name, model in models.items():
-        verdict, probability = model.judge(features(model.classifier, later))
+        verdict, probability = model.judge(model.kind.features(later))
         columns[name] = verdict == truth
         columns[f"{name} sure"] = np.where(verdict, probability, 1 - probability) >= 0.9
     return pd.DataFrame(columns).assign(universe=UNIVERSES[universe], persistence=persistence, seed=seed)
@@ -166,12 +174,11 @@ def main() -> None:
     print("# Classification benchmark", "", INTRODUCTION.format(seeds=", ".join(map(str, options.seeds))), sep="\n")
     if "paper" in options.only:
         print("## The paper's simulations", "", *classification_paper.report(options.seeds), "", sep="\n", flush=True)
-    untaught: dict = {}
     for key, shape in SHAPES.items():
         if key in options.only:
             universes = [name for name in shape.universes if name != "ftse" or ftse_file()]
             books = product(universes, PERSISTENCE, options.seeds)
-            rows = pd.concat([answers(shape, *book, untaught) for book in books], ignore_index=True)
+            rows = pd.concat([answers(shape, *book) for book in books], ignore_index=True)
             title = f"## {shape.title}, {shape.days} days"
             print(title, "", *accuracy_table(rows), *targets_table(key, rows), sep="\n", flush=True)
     print(f"This took {time.process_time():.0f} s of CPU time.", file=sys.stderr)

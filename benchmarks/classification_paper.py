@@ -4,8 +4,8 @@ import numpy as np
 from scipy.stats import kstest
 
 from varsleuth.classification import implied_p_values, is_model_issue, p_values, simulate_portfolio, uniform_pool
-from varsleuth.classification.cases import features
-from varsleuth.classification.model import fit_svm
+from varsleuth.classification.cases import p_value_features
+from varsleuth.classification.classifiers import KINDS
 from varsleuth.classification.ranks import scenario_at
 from varsleuth.classification.scores import score_verdicts
 from varsleuth.core.seeds import seeded
@@ -18,9 +18,9 @@ def svm_auc(seed: int, persistence: float) -> float:
     """5,000 days at 95%, C = 100 and γ = 1 / (K + 2), fitted to the first 80% of the exceptions."""
     days = simulate_portfolio(5_000, seeded(seed, "paper svm"), persistence)
     cases = days[days["clean_pnl"] < -days["var"]]
-    values, truth = features("svm", cases), is_model_issue(cases["var_pnl"].to_numpy(), cases["var"].to_numpy())
+    values, truth = p_value_features(cases), is_model_issue(cases["var_pnl"].to_numpy(), cases["var"].to_numpy())
     cut = int(0.8 * len(cases))
-    score = fit_svm(values[:cut], truth[:cut], {"C": 100, "gamma": 1 / 7}).score(values[cut:])
+    score = KINDS["svm"].fit(values[:cut], truth[:cut], {"C": 100, "gamma": 1 / 7}).score(values[cut:])
     return score_verdicts(truth[cut:], score > 0, score)["auc"]
 
 

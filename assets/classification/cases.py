@@ -1,21 +1,18 @@
-"""What the classifier stages read: exceptions with their features, and the verdicts that are known to be true."""
+"""What the classifier stages read from the warehouse."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from assets.p_values.p_values import forward_wait
 from assets.running.run import Run
-from varsleuth.classification.cases import CLASSIFIERS, ESTIMATE, gather_cases
-from varsleuth.classification.daily import DAY, EXCEPTION
-from varsleuth.classification.precedence import Answers, known_on, match_labels, true_verdicts
-from varsleuth.classification.rule import MODEL_ISSUE, is_model_issue, verdict_names
-from varsleuth.classification.simulation import simulated_exceptions
-from varsleuth.classification.training import SIMULATED, TrainingSample, choose_sample, training_samples
-from varsleuth.core.seeds import seeded
-from varsleuth.warehouse.classification import read_days
+from varsleuth.classification.cases import ESTIMATE, gather_cases
+from varsleuth.classification.caution import Cautions
+from varsleuth.classification.daily import EXCEPTION
+from varsleuth.classification.known import TRAINING_DAYS, KnownVerdicts, retraining_days
+from varsleuth.classification.retraining import Samples
+from varsleuth.classification.verdicts import rule_verdicts
+from varsleuth.warehouse.classification import catch_up_days, first_reconstructed, read_days
 from varsleuth.warehouse.tables.book import LABELS, PNL
 from varsleuth.warehouse.tables.classification import (
     EXCEPTION_DAYS,
@@ -24,35 +21,46 @@ from varsleuth.warehouse.tables.classification import (
     VAR_PNL_ESTIMATES,
     VERDICTS,
 )
-
-TRAINING_DAYS = 750
-"""How far back the rule's verdicts are sampled. People's labels are scarce, so they never expire."""
-SCORING_DAYS = 250
+from varsleuth.warehouse.tables.engine_checks import ENGINE_CHECKS
 
 
-def retraining_days(run: Run) -> pd.DatetimeIndex:
-    """The book's first close, so that there is a model from its first day, and the end of each period."""
-    return run.calendar.period_ends(run.days, run.settings.classifier.retrain).union(run.days[run.days == run.origin])
+def retrainings(run: Run) -> pd.DatetimeIndex:
+    return retraining_days(run.days, run.origin, run.calendar, run.settings)
+
+
+def first_judged(run: Run) -> pd.Timestamp:
+    """The earliest date whose exceptions may get a verdict in this run. One that awaited a refresh can lie far back."""
+    usual = run.calendar.shift(run.first, -forward_wait(run.settings))
+    return min(usual, first_reconstructed(run.warehouse, run.first, run.last) or usual)
 
 
 def read_cases(run: Run, exceptions: pd.DataFrame) -> pd.DataFrame:
     """The exceptions with what is known of each by the run's last day."""
+    estimate = ["estimator", "as_of", "day_held", *ESTIMATE]
     return gather_cases(
         exceptions,
         read_days(run.warehouse, P_VALUES, exceptions, ["clean_pv", "implied_pv"], run.last),
         read_days(run.warehouse, FORWARD_P_VALUES, exceptions, ["k", "pv"], run.last),
-        read_days(run.warehouse, VAR_PNL_ESTIMATES, exceptions, ["estimator", *ESTIMATE], run.last),
+        read_days(run.warehouse, VAR_PNL_ESTIMATES, exceptions, estimate, run.last),
+        run.calendar,
         run.settings.risk.forward_days,
     )
 
 
-def rule_verdicts(run: Run, exceptions: pd.DataFrame) -> pd.DataFrame:
-    """Rows of `verdicts` for those exceptions whose VaR P&L is known."""
-    rows = exceptions.merge(read_days(run.warehouse, PNL, exceptions, ["var_pnl"], run.last).dropna(), on=DAY)
-    model_issue = is_model_issue(rows["var_pnl"].to_numpy(), rows["var"].to_numpy())
-    return rows[EXCEPTION].assign(
-        classifier="rule", as_of=rows["date"], verdict=verdict_names(model_issue), p_model_issue=model_issue * 1.0
-    )
+def read_cautions(run: Run, since: pd.Timestamp) -> Cautions:
+    """For the exceptions from `since` on."""
+    eve = run.calendar.shift(since, -1)
+    checks = run.warehouse.read(ENGINE_CHECKS, eve, run.last, ["as_of", "portfolio", "status"])
+    return Cautions(run.calendar, checks, catch_up_days(run.warehouse, since, run.last))
+
+
+def read_rule_verdicts(run: Run, exceptions: pd.DataFrame) -> pd.DataFrame:
+    return rule_verdicts(exceptions, read_days(run.warehouse, PNL, exceptions, ["var_pnl"], run.last))
+
+
+def read_verdicts(run: Run, since: pd.Timestamp) -> pd.DataFrame:
+    columns = [*EXCEPTION, "classifier", "as_of", "verdict", "p_model_issue", "caution"]
+    return run.warehouse.read(VERDICTS, since, run.last, columns)
 
 
 def with_labelled(run: Run, since: pd.Timestamp, labels: pd.DataFrame) -> pd.DataFrame:
@@ -64,58 +72,13 @@ def with_labelled(run: Run, since: pd.Timestamp, labels: pd.DataFrame) -> pd.Dat
     return exceptions
 
 
-class Truth:
-    """People's and the rule's verdicts, as each of some retraining days may know them."""
-
-    def __init__(self, run: Run, days: pd.DatetimeIndex, window: int) -> None:
-        self.run, self.days, self.window = run, days, window
-        labels = run.warehouse.read(LABELS, until=days[-1])
-        self.exceptions = with_labelled(run, run.calendar.shift(days[0], -window), labels)
-        self.verdicts = true_verdicts(rule_verdicts(run, self.exceptions), match_labels(self.exceptions, labels))
-
-    def on(self, day: pd.Timestamp) -> pd.DataFrame:
-        """Only exceptions whose forward p-values were all due by then."""
-        shift = self.run.calendar.shift
-        return known_on(self.verdicts, day, shift(day, -self.window), shift(day, -forward_wait(self.run.settings)))
-
-    def samples(self) -> Iterator[dict[str, TrainingSample]]:
-        """What each classifier learns from, for each day in turn."""
-        settings = self.run.settings
-        size = settings.classifier.max_exceptions
-        fewest = min(settings.classifier.min_exceptions, size)
-        chosen = [choose_sample(self.on(day), size, seeded(settings.seed, "sample", day.date())) for day in self.days]
-        wanted = pd.concat(chosen)[EXCEPTION].drop_duplicates()
-        cases = read_cases(self.run, wanted.merge(self.exceptions, on=EXCEPTION))
-        for rows in chosen:
-            yield training_samples(rows.merge(cases, on=EXCEPTION), fewest, lambda: self._simulated)
-
-    @cached_property
-    def _simulated(self) -> pd.DataFrame:
-        risk, random = self.run.settings.risk, seeded(self.run.settings.seed, "simulated portfolios")
-        return simulated_exceptions(SIMULATED, random, risk.lookback, risk.forward_days, risk.confidence)
+def read_known(run: Run, days: pd.DatetimeIndex, window: int) -> KnownVerdicts:
+    """People's verdicts, and the rule's from `window` days before the first of the retraining `days`."""
+    labels = run.warehouse.read(LABELS, until=days[-1])
+    exceptions = with_labelled(run, run.calendar.shift(days[0], -window), labels)
+    by_rule = read_rule_verdicts(run, exceptions)
+    return KnownVerdicts(run.settings, run.calendar, days, window, exceptions, by_rule, labels)
 
 
-def scored_answers(run: Run, days: pd.DatetimeIndex) -> Iterator[tuple[pd.Timestamp, dict[str, Answers]]]:
-    """For each day that has any: the inferred verdicts on the last year of exceptions whose true verdict is known."""
-    if days.empty:
-        return
-    truth, known = Truth(run, days, SCORING_DAYS), {}
-    for day in days:
-        if len(rows := truth.on(day)):
-            known[day] = rows[rows["date"] > run.calendar.shift(rows["date"].iloc[-1], -SCORING_DAYS)]
-    if not known:
-        return
-    since = min(rows["date"].iloc[0] for rows in known.values())
-    given = run.warehouse.read(VERDICTS, since, days[-1], [*EXCEPTION, "classifier", "verdict", "p_model_issue"])
-    given = given.merge(truth.verdicts[[*EXCEPTION, "exception"]].drop_duplicates("exception"), on=EXCEPTION)
-    exception, date, probability = (given[name].to_numpy() for name in ("exception", "date", "p_model_issue"))
-    verdict = (given["verdict"] == MODEL_ISSUE).to_numpy(bool)
-    own = {name: np.flatnonzero(given["classifier"] == name) for name in CLASSIFIERS}
-    for day, rows in known.items():
-        found, model_issue = pd.Index(rows["exception"]).get_indexer(exception), rows["model_issue"].to_numpy()
-        answers = {
-            name: Answers(exception[at], date[at], verdict[at], probability[at], model_issue[found[at]])
-            for name in CLASSIFIERS
-            if len(at := own[name][found[own[name]] >= 0])
-        }
-        yield day, answers
+def read_samples(run: Run, days: pd.DatetimeIndex) -> Samples:
+    return dict(zip(days, read_known(run, days, TRAINING_DAYS).samples(partial(read_cases, run)), strict=True))

@@ -2,20 +2,21 @@
 
 import pandas as pd
 
-from assets.classification.cases import with_labelled
+from assets.classification.cases import first_judged, read_cautions, read_verdicts, with_labelled
 from assets.classification.verdicts import verdicts
 from assets.inputs.labels import labels
 from assets.p_values.p_values import forward_wait, p_values
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.classification.daily import DAY, EXCEPTION
-from varsleuth.classification.precedence import best_verdicts, match_labels
+from varsleuth.classification.precedence import best_verdicts, match_labels, with_due_day
 from varsleuth.classification.rule import MODEL_ISSUE
+from varsleuth.warehouse.classification import read_days
 from varsleuth.warehouse.tables.book import LABELS
 from varsleuth.warehouse.tables.classification import (
     CLASSIFIER_SCORES,
     EXCEPTION_HISTORY,
-    VERDICTS,
+    VAR_PNL_ESTIMATES,
 )
 
 
@@ -27,10 +28,10 @@ from varsleuth.warehouse.tables.classification import (
 def exceptions(run: Run) -> DailyMetrics:
     """Every VaR exception with the best verdict known: a person's, else the rule's, else the best classifier's.
 
-    An inferred verdict is provisional on the evening and final after K days. A doubtful one is marked for review.
+    An inferred verdict is provisional on the evening, and final once K days have passed and a later vector holds its
+    day. A doubtful one is marked for review, and none is given while the export seems to be misread.
     """
-    wait = forward_wait(run.settings)
-    since = run.calendar.shift(run.first, -wait)
+    since = first_judged(run)
     given = run.warehouse.read(LABELS, since, run.last)
     found = with_labelled(run, since, given)
     _record_stray_labels(run, given, found)
@@ -39,10 +40,11 @@ def exceptions(run: Run) -> DailyMetrics:
         return counts
     ranked = run.warehouse.last_known(CLASSIFIER_SCORES, run.calendar.shift(run.first, -1))
     rows = best_verdicts(
-        found.assign(due=run.calendar.shift_each(found["date"], wait)),
-        run.warehouse.read(VERDICTS, since, run.last),
+        with_due_day(found, read_days(run.warehouse, VAR_PNL_ESTIMATES, found, ["estimator", "as_of"], run.last)),
+        read_verdicts(run, since),
         match_labels(found, given),
         run.warehouse.read(CLASSIFIER_SCORES, ranked, run.last, ["as_of", "classifier", "rank"]),
+        read_cautions(run, since),
         run.settings.classifier.review_below,
     )
     rows = rows[rows["as_of"].between(run.first, run.last)]

@@ -1,30 +1,36 @@
 """Estimates of the VaR P&L that never read it."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import pandas as pd
 
 from assets.p_values.forward_p_values import forward_p_values
+from assets.p_values.implied_exposures import factor_evidence, implied_exposures
 from assets.p_values.p_values import forward_wait, p_values
 from assets.pnl.pnl import pnl
 from assets.pnl.scenario_vectors import scenario_vectors
 from assets.running.run import BLOCK_CELLS, Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
-from varsleuth.classification.cases import ON_ESTIMATES
+from varsleuth.classification.cases import ESTIMATORS
 from varsleuth.classification.daily import DAY
 from varsleuth.classification.estimates import FITTED, MEMORY, fit_days, mean_forward_pnl, weigh_clean_pnl
-from varsleuth.core.vectors import by_day
+from varsleuth.classification.refresh import LONGEST_WAIT, late_reconstructions, refreshes
+from varsleuth.core.vectors import DayVectors, by_day
+from varsleuth.warehouse.classification import awaiting_refresh
 from varsleuth.warehouse.tables.book import PNL
 from varsleuth.warehouse.tables.classification import FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES
 
 DAYS_A_TASK = 100
 CELLS_AN_ESTIMATE = 60
+DAYS_A_SEARCH = 25
 
 
 @daily_asset(
     group="p_values",
     deps=[
         looking_back(scenario_vectors, lambda settings: settings.risk.forward_days),
+        looking_back(implied_exposures, lambda settings: settings.risk.forward_days),
         looking_back(pnl, lambda settings: MEMORY + forward_wait(settings)),
         looking_back(forward_p_values, forward_wait),
         p_values,
@@ -34,9 +40,10 @@ CELLS_AN_ESTIMATE = 60
 def var_pnl_estimates(run: Run) -> DailyMetrics:
     """What the VaR model made of each day, estimated without asking it.
 
-    The vector made before a day is regressed on the book's later vectors, which also hold that day, and the result is
-    weighed against the clean P&L: on the evening (same_day) and after K days (reconstruction). The paper's two
-    estimates, at the mean forward p-value and at the implied p-value, stand beside them.
+    The vector made before a day is regressed on the book's later vectors, which also hold that day, and on the factors'
+    moves if there are prices. The result is weighed against the clean P&L: on the evening (same_day), and after K days
+    or when a later vector holds the day (reconstruction). The paper's two estimates, at the mean forward p-value and at
+    the implied p-value, stand beside them.
     """
     forward_days, calendar = run.settings.risk.forward_days, run.calendar
     figures = []
@@ -45,17 +52,39 @@ def var_pnl_estimates(run: Run) -> DailyMetrics:
         papers: list[pd.DataFrame] = []
         fits = pd.concat(run.map(fit_days, _regression_tasks(run, days, papers)), ignore_index=True)
         since = calendar.shift(days[0], -MEMORY - forward_days)
-        columns = [*DAY, "estimator", *FITTED]
-        earlier = run.warehouse.read(VAR_PNL_ESTIMATES, since, days[0], columns, estimator=ON_ESTIMATES)
+        columns = [*DAY, "estimator", "as_of", *FITTED]
+        earlier = run.warehouse.read(VAR_PNL_ESTIMATES, since, days[0], columns, estimator=ESTIMATORS)
         clean = run.warehouse.read(PNL, since, days[-1], [*DAY, "clean_pnl"])
         rows = weigh_clean_pnl(fits, clean, calendar.days, forward_days, earlier)
         implied = run.warehouse.read(P_VALUES, days[0], days[-1], [*DAY, "implied_var_pnl"])
         implied = implied.rename(columns={"implied_var_pnl": "var_pnl"}).assign(as_of=implied["date"])
         together = pd.concat([rows, implied.assign(estimator="implied"), *papers], ignore_index=True)
         run.warehouse.append(VAR_PNL_ESTIMATES, together.sort_values("as_of", kind="stable"))
+        _reconstruct_at_refreshes(run, days)
         rows["share"] = rows["standard_error"] / rows["volatility"]
         figures.append(rows.groupby(["as_of", "estimator"])["share"].median().unstack())
     return pd.concat(figures).add_suffix("_error_to_volatility")
+
+
+def _reconstruct_at_refreshes(run: Run, days: pd.DatetimeIndex) -> None:
+    """Store the estimates of the exceptions that waited for a vector of `days`."""
+    forward_days, calendar = run.settings.risk.forward_days, run.calendar
+    since, until = calendar.shift(days[0], -LONGEST_WAIT), calendar.shift(days[-1], -forward_days)
+    waiting = awaiting_refresh(run.warehouse, since, until)
+    if waiting.empty:
+        return
+
+    @lru_cache(maxsize=2)
+    def vectors_at(close: pd.Timestamp) -> DayVectors:
+        return next(by_day(run.vectors(close, close)))
+
+    portfolios = list(waiting["portfolio"].unique())
+    for start in range(0, len(days), DAYS_A_SEARCH):
+        block = run.vectors(days[start], days[: start + DAYS_A_SEARCH][-1], portfolio=portfolios)
+        if len(due := refreshes(waiting, block, calendar, forward_days)):
+            rows = late_reconstructions(due, calendar, vectors_at, lambda eve: factor_evidence(run, eve, eve))
+            run.warehouse.append(VAR_PNL_ESTIMATES, rows)
+            waiting = awaiting_refresh(run.warehouse, since, until)
 
 
 def _regression_tasks(run: Run, days: pd.DatetimeIndex, papers: list[pd.DataFrame]) -> Iterator[tuple[object, ...]]:
@@ -70,5 +99,5 @@ def _regression_tasks(run: Run, days: pd.DatetimeIndex, papers: list[pd.DataFram
         due = forward["date"].between(calendar.shift(first, -wait), calendar.shift(last, -wait))
         mean = mean_forward_pnl(block, forward[due], calendar.days)
         papers.append(mean.assign(estimator="mean_forward", as_of=calendar.shift_each(mean["date"], wait)))
-        yield list(by_day(block)), span, first, risk.forward_days
+        yield list(by_day(block)), span, first, risk.forward_days, factor_evidence(run, span[0], last)
         run.advance(run.days.searchsorted(last, side="right") / len(run.days))

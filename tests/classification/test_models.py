@@ -9,12 +9,12 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 from benchmarks.classification import Shape, answers
-from varsleuth.classification.cases import features
+from varsleuth.classification.classifiers import KINDS
 from varsleuth.classification.embedding import embed
-from varsleuth.classification.model import fit_knn, fit_logistic, fit_svm
+from varsleuth.classification.model import fit_logistic
 from varsleuth.classification.scores import calibration_curve, roc_curve, score_verdicts
-from varsleuth.classification.training import TrainingSample, choose_sample, fit, train, tune
-from varsleuth.classification.tuning import candidates, cross_validate, folds_by_date
+from varsleuth.classification.training import TrainingSample, choose_sample, train, tune
+from varsleuth.classification.tuning import cross_validate, folds_by_date
 
 RANDOM = np.random.default_rng(0)
 X, NEW = RANDOM.random((120, 4)), RANDOM.random((40, 4))
@@ -29,18 +29,18 @@ def peer(classifier, parameters):
 
 def test_the_stored_svm_scores_as_scikit_learn_does():
     parameters = {"C": 100, "gamma": 10}
-    assert fit_svm(X, Y, parameters).score(NEW) == approx(SVC(**parameters).fit(X, Y).decision_function(NEW))
+    assert KINDS["svm"].fit(X, Y, parameters).score(NEW) == approx(SVC(**parameters).fit(X, Y).decision_function(NEW))
 
 
 @pytest.mark.parametrize("weighting", ["uniform", "distance"])
 def test_neighbours_vote_as_in_scikit_learn(weighting):
     parameters, rows = {"neighbours": 12, "weighting": weighting}, np.vstack([NEW, X[:3]])
     share = peer("knn", parameters).fit(X, Y).predict_proba(rows)[:, 1]
-    assert fit_knn(X, Y, parameters).score(rows) == approx(2 * share - 1, abs=1e-6)
+    assert KINDS["knn"].fit(X, Y, parameters).score(rows) == approx(2 * share - 1, abs=1e-6)
 
 
 def test_one_class_alone_gives_a_constant_svm():
-    assert fit_svm(X, np.ones(120, bool), {"C": 1, "gamma": 1}).judge(NEW)[0].all()
+    assert KINDS["svm"].fit(X, np.ones(120, bool), {"C": 1, "gamma": 1}).judge(NEW)[0].all()
 
 
 def test_logistic_fit_equals_scikit_learns_ridge():
@@ -54,14 +54,14 @@ def test_cross_validation_equals_scikit_learns(classifier):
     folds = np.arange(120) % 3
     expected = [
         (cross_val_predict(peer(classifier, parameters), X, Y, cv=PredefinedSplit(folds)) == Y).mean()
-        for parameters in candidates(classifier, 4)
+        for parameters in KINDS[classifier].candidates(4)
     ]
-    assert cross_validate(classifier, X, Y, folds) == approx(expected)
+    assert cross_validate(KINDS[classifier], X, Y, folds) == approx(expected)
 
 
 def test_the_grid_holds_the_papers_choices():
-    assert all({"C": c, "gamma": 10} in candidates("svm", 7) for c in (10, 100))
-    assert {"neighbours": 12, "weighting": "uniform"} in candidates("knn", 7)
+    assert all({"C": c, "gamma": 10} in KINDS["svm"].candidates(7) for c in (10, 100))
+    assert {"neighbours": 12, "weighting": "uniform"} in KINDS["knn"].candidates(7)
 
 
 def test_there_are_ten_folds_and_no_date_is_split():
@@ -75,8 +75,8 @@ def test_the_dates_that_score_a_model_neither_tune_nor_fit_it():
     day = np.arange(120) // 4
     flipped = np.where(day >= 21, ~Y, Y)
     samples = [TrainingSample("book", X, truth, day, pd.DataFrame()) for truth in (Y, flipped)]
-    assert tune("knn", samples[0]) == tune("knn", samples[1])
-    right, wrong = (train("svm", sample, {"C": 10, "gamma": 1}) for sample in samples)
+    assert tune(KINDS["knn"], samples[0]) == tune(KINDS["knn"], samples[1])
+    right, wrong = (train(KINDS["svm"], sample, {"C": 10, "gamma": 1}) for sample in samples)
     assert right.scored == 36
     assert right.scores["accuracy"] == approx(1 - wrong.scores["accuracy"])
 
@@ -91,11 +91,11 @@ def estimated(var_pnl, error=0.1):
     """Exceptions against a VaR of 2 on a vector of unit volatility."""
     columns = {"var_pnl": var_pnl, "fitted_pnl": var_pnl, "standard_error": error, "fitted_error": error}
     cases = pd.DataFrame(columns | {"volatility": 1.0}).add_prefix("same_day_")
-    return features("same_day", cases.assign(var=2.0, confidence=0.99))
+    return KINDS["same_day"].features(cases.assign(var=2.0, confidence=0.99))
 
 
 def test_untrained_the_probability_is_that_of_the_estimates_error():
-    model = fit("same_day", np.empty((0, 3)), np.empty(0, bool), {})
+    model = KINDS["same_day"].fit(np.empty((0, 3)), np.empty(0, bool), {})
     verdict, probability = model.judge(estimated(np.array([-2.1, -2, -1.9, 5])))
     assert verdict.tolist() == [False, True, True, True]
     assert probability == approx([0.1587, 0.5, 0.8413, 0.999], abs=0.01)
@@ -103,13 +103,13 @@ def test_untrained_the_probability_is_that_of_the_estimates_error():
 
 def test_labels_move_the_boundary_to_where_people_put_it():
     var_pnl = np.random.default_rng(0).uniform(-3, 0, 400)
-    model = fit("same_day", estimated(var_pnl, 0.3), var_pnl > -1.5, {})
+    model = KINDS["same_day"].fit(estimated(var_pnl, 0.3), var_pnl > -1.5, {})
     assert model.judge(estimated(np.array([-1.8, -1.3]), 0.3))[0].tolist() == [False, True]
 
 
 def test_an_implied_p_value_equal_to_alpha_is_a_market_move():
     cases = pd.DataFrame({"implied_pv": [25 / 250, 0.11, np.nan], "confidence": 0.9})
-    np.testing.assert_array_equal(features("implied", cases)[:, 0], [-1, 1, np.nan])
+    np.testing.assert_array_equal(KINDS["implied"].features(cases)[:, 0], [-1, 1, np.nan])
 
 
 def test_scores_and_curves_equal_scikit_learns():
@@ -131,7 +131,7 @@ def test_the_embedding_is_seeded_and_its_perceptron_parts_two_clusters():
 
 
 def test_on_real_returns_the_estimates_beat_the_papers_svm_even_without_labels():
-    rows = answers(Shape("", 10, (8, 12), days=300), "demo", 0.6, 10, {})
+    rows = answers(Shape("", 10, (8, 12), days=300), "demo", 0.6, 10)
     assert len(rows) > 50
     assert rows["reconstruction, no labels"].mean() >= 0.98
     assert rows["same_day, no labels"].mean() > rows["paper's SVM"].mean()

@@ -142,7 +142,9 @@ def test_only_the_rule_reads_the_var_pnl_of_the_day_that_it_judges(valued, expor
     judged, rule = before["date"] == first, before["classifier"] == "rule"
     assert (before["verdict"] != after["verdict"])[judged & rule].any()
     assert before["classifier"][judged].nunique() == 6
-    pd.testing.assert_frame_equal(after[~rule], before[~rule], rtol=1e-9)
+    proven = after["caution"].isna()
+    assert proven[judged].all()
+    pd.testing.assert_frame_equal(after[proven & ~rule], before[proven & ~rule], rtol=1e-9)
     that_evening = [
         table(path, "models").set_index("model_id").at["same_day-2021-04-30", "intercept"] for path in (valued, book)
     ]

@@ -1,25 +1,79 @@
-"""A trained classifier as plain numbers, and how each kind is fitted. Applying one needs only numpy."""
+"""What a kind of classifier must say, and a trained one as plain numbers. Applying one needs only numpy."""
 
-from collections.abc import Mapping
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from varsleuth.core.arrays import BoolArray, FloatArray
 
 LEAST_DOUBT = 0.001
 """No classifier is surer than 1 − LEAST_DOUBT: a wrong input is likelier than that."""
-ROWS_AT_ONCE = 1_000
 
 Parameters = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Classifier(ABC):
+    """A kind of classifier. A new one is a subclass and a line in `varsleuth.classification.classifiers.KINDS`."""
+
+    name: str
+    title: str
+    """What the report calls it."""
+
+    calibration_prior: ClassVar[tuple[FloatArray, FloatArray] | None] = None
+    """Means and precisions of an intercept and a slope, if the score needs Platt's method to become log-odds."""
+    learns_from_simulation: ClassVar[bool] = False
+    """Whether its features are p-values alone, so that simulated exceptions can stand in for a young book's."""
+
+    def answers_on(self, cases: pd.DataFrame) -> pd.Series:
+        """The close at which it judges each case; NaT while it cannot. By default, when the p-values are all due."""
+        return cases["forward_due"]
+
+    @abstractmethod
+    def features(self, cases: pd.DataFrame) -> FloatArray:
+        """(cases, features), from the columns of `gather_cases`. It says nothing on a row with a NaN."""
+
+    @abstractmethod
+    def fit(self, features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> "FittedClassifier":
+        """One fit, before any calibration on later dates."""
+
+    def score(self, model: "FittedClassifier", features: FloatArray) -> FloatArray:
+        """(rows,) from (rows, features). Before calibration, a score above zero means a model issue."""
+        return features @ model.weights + model.intercept
+
+    def tempered(self, score: FloatArray) -> FloatArray:
+        """What is calibrated."""
+        return score
+
+    def is_model_issue(self, score: FloatArray, probability: FloatArray) -> BoolArray:
+        """The likelier verdict, and a model issue on a tie."""
+        return probability >= 0.5
+
+    def candidates(self, features: int) -> list[Parameters]:
+        """The grid to tune on, smoothest first, so that a tie goes to the simpler model. Empty if it has none."""
+        return []
+
+    def default_parameters(self, features: int) -> Parameters:
+        """What the tuned parameters are compared with."""
+        return {}
+
+    def held_out_scores(
+        self, grid: Sequence[Parameters], train: FloatArray, model_issue: BoolArray, test: FloatArray
+    ) -> list[FloatArray]:
+        """Each candidate's scores on the rows of `test`, after a fit to those of `train`."""
+        return [self.fit(train, model_issue, parameters).score(test) for parameters in grid]
 
 
 @dataclass(frozen=True)
 class FittedClassifier:
     """A score that rises with the odds of a model issue, and the line that turns it into log-odds."""
 
-    classifier: str
+    kind: Classifier
     weights: FloatArray
     intercept: float = 0.0
     points: FloatArray = field(default_factory=lambda: np.empty(0))
@@ -28,79 +82,35 @@ class FittedClassifier:
     calibration: tuple[float, float] = (0.0, 1.0)
 
     def score(self, features: FloatArray) -> FloatArray:
-        """(rows,) from (rows, features). Before calibration, a score above zero means a model issue."""
-        if not self.parameters:
-            return features @ self.weights + self.intercept
-        points = self.points.reshape(-1, features.shape[1])
-        scores = [np.empty(0)]
-        for start in range(0, len(features), ROWS_AT_ONCE):
-            squares = squared_distances(features[start : start + ROWS_AT_ONCE], points)
-            if self.classifier == "svm":
-                scores.append(np.exp(-self.parameters["gamma"] * squares) @ self.weights + self.intercept)
-            else:
-                scores.append(vote(*nearest(squares, self.weights, self.parameters["neighbours"]), **self.parameters))
-        return np.concatenate(scores)
-
-    def tempered(self, score: FloatArray) -> FloatArray:
-        """What is calibrated. An SVM's scores go through tanh: beyond its margin, farther out is no surer."""
-        return np.tanh(score) if self.classifier == "svm" else score
+        return self.kind.score(self, features)
 
     def judge(self, features: FloatArray) -> tuple[BoolArray, FloatArray]:
-        """Whether each row is a model issue, and the calibrated probability that it is.
-
-        The verdict is the likelier one, and a model issue on a tie. Only `implied` keeps to its rule whatever the odds.
-        """
+        """Whether each row is a model issue, and the calibrated probability that it is."""
         score = self.score(features)
-        probability = logistic(self.calibration[0] + self.calibration[1] * self.tempered(score))
+        probability = logistic(self.calibration[0] + self.calibration[1] * self.kind.tempered(score))
         probability = probability.clip(LEAST_DOUBT, 1 - LEAST_DOUBT)
-        return score > 0 if self.classifier == "implied" else probability >= 0.5, probability
+        return self.kind.is_model_issue(score, probability), probability
+
+    def columns(self) -> dict[str, Any]:
+        """The columns of `models` that hold the model itself."""
+        return {
+            "classifier": self.kind.name,
+            "parameters": json.dumps(self.parameters),
+            "points": self.points.ravel(),
+            "weights": self.weights,
+            "intercept": self.intercept,
+            "calibration": np.array(self.calibration),
+        }
+
+    @classmethod
+    def from_row(cls, kind: Classifier, row: Any) -> "FittedClassifier":
+        """The model in a row of `models`."""
+        weights, points = np.asarray(row.weights, float), np.asarray(row.points, float)
+        return cls(kind, weights, row.intercept, points, json.loads(row.parameters), tuple(row.calibration))
 
 
 def logistic(log_odds: FloatArray) -> FloatArray:
     return 0.5 + 0.5 * np.tanh(log_odds / 2)
-
-
-def squared_distances(rows: FloatArray, points: FloatArray) -> FloatArray:
-    """(rows, points). Summed feature by feature, so that ties fall the same way however many rows there are."""
-    squares = np.zeros((len(rows), len(points)))
-    for feature in range(rows.shape[1]):
-        gap = np.subtract.outer(rows[:, feature], points[:, feature])
-        squares += np.square(gap, out=gap)
-    return squares
-
-
-def nearest(squares: FloatArray, classes: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
-    """Each row's distances to its `count` nearest points, and their classes. The earlier point wins a tie."""
-    order = np.argsort(squares, axis=1, kind="stable")[:, :count]
-    return np.sqrt(np.take_along_axis(squares, order, axis=1)), classes[order]
-
-
-def vote(distances: FloatArray, classes: FloatArray, neighbours: int, weighting: str) -> FloatArray:
-    """The mean class (±1) of the first `neighbours`. By distance, any at distance zero outvote the rest."""
-    weights = np.ones_like(distances) if weighting == "uniform" else 1 / np.maximum(distances, 1e-12)
-    return np.average(classes[:, :neighbours], weights=weights[:, :neighbours], axis=1)
-
-
-def fit_knn(features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> FittedClassifier:
-    """`parameters` are `neighbours` and `weighting` (uniform or distance)."""
-    return FittedClassifier("knn", np.where(model_issue, 1.0, -1.0), points=features, parameters=parameters)
-
-
-def fit_svm(features: FloatArray, model_issue: BoolArray, parameters: Parameters) -> FittedClassifier:
-    """The RBF support vector machine. `parameters` are `C` and `gamma`."""
-    support, weights, intercept = solve_svm(features, model_issue, kernel="rbf", **parameters)
-    return FittedClassifier("svm", weights, intercept, features[support], parameters)
-
-
-def solve_svm(rows: FloatArray, model_issue: BoolArray, **options: Any) -> tuple[np.ndarray, FloatArray, float]:
-    """Support vectors' positions, their dual coefficients and the intercept. One class alone gives a constant."""
-    if model_issue.all() or not model_issue.any():
-        return np.empty(0, np.intp), np.empty(0), 1.0 if model_issue.any() else -1.0
-
-    from sklearn.svm import SVC  # slow to import, and not needed on a night without training
-
-    machine = SVC(**options).fit(rows, model_issue)
-    return machine.support_, machine.dual_coef_[0], float(machine.intercept_[0])
 
 
 def fit_logistic(features: FloatArray, outcome: BoolArray, prior: FloatArray, precision: FloatArray) -> FloatArray:

@@ -46,15 +46,27 @@ def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime
 
     Vectors are matched by scenario date. One that lacks `date`, or too many of the shared dates, is left out. With none
     left, the answer is what the vector alone says: zero, give or take its root mean square.
+
+    A portfolio that doubled its position overnight would have made half of what its next vector holds for the day:
+
+    >>> import pandas as pd
+    >>> dates = np.arange("2021-01-01", "2021-02-01", dtype="datetime64[D]")
+    >>> moves = np.sin(np.arange(31.0))[None]
+    >>> made = DayVectors(pd.Timestamp(dates[29]), ["A"], dates[:30], 100 * moves[:, :30])
+    >>> later = DayVectors(pd.Timestamp(dates[30]), ["A"], dates[1:], 200 * moves[:, 1:])
+    >>> fit_var_pnl(made, [later], dates[30]).pnl.round(1), later.pnl[:, -1].round(1)
+    (array([-98.8]), array([-197.6]))
     """
     dates = made.dates[-MOST_DATES:]
     targets = made.pnl[:, -MOST_DATES:]
-    candidates, own = _candidates(made.portfolios, np.append(dates, date.astype("datetime64[D]")), later)
+    candidates, own = later_on_dates(made.portfolios, np.append(dates, date.astype("datetime64[D]")), later)
     held = ~np.isnan(targets)
-    volatility = np.sqrt(np.nansum(targets**2, axis=1) / np.maximum(held.sum(axis=1), 1))
+    volatility = _root_mean_square(targets)
+    if (others := ~held.any(axis=1)).any():
+        volatility[others] = _root_mean_square(made.pnl[others])
     fit = VarPnlFit(np.zeros(len(targets)), volatility.copy(), volatility, np.ones(len(targets)))
     known = ~np.isnan(candidates)
-    for group in _alike(held):
+    for group in rows_alike(held):
         usable, shared = _usable(known, own[group], held[group[0]])
         if usable.any() and shared.sum() >= FEWEST_DATES:
             steps = _steps(candidates[:, :, np.append(shared, True)], usable)
@@ -64,7 +76,13 @@ def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime
     return fit
 
 
-def _candidates(portfolios: list[str], dates: np.ndarray, later: Sequence[DayVectors]) -> tuple[FloatArray, IntArray]:
+def _root_mean_square(vectors: FloatArray) -> FloatArray:
+    return np.sqrt(np.nansum(vectors**2, axis=1) / np.maximum(np.count_nonzero(~np.isnan(vectors), axis=1), 1))
+
+
+def later_on_dates(
+    portfolios: list[str], dates: np.ndarray, later: Sequence[DayVectors]
+) -> tuple[FloatArray, IntArray]:
     """The later vectors on `dates`, (portfolios of any day, later days, dates), and the rows of `portfolios` in it."""
     names = sorted(set(portfolios).union(*(day.portfolios for day in later)))
     row = {name: number for number, name in enumerate(names)}
@@ -77,7 +95,7 @@ def _candidates(portfolios: list[str], dates: np.ndarray, later: Sequence[DayVec
     return candidates, np.array([row[name] for name in portfolios], np.intp)
 
 
-def _alike(held: BoolArray) -> list[IntArray]:
+def rows_alike(held: BoolArray) -> list[IntArray]:
     """The rows that have the same scenario dates, and so can share one decomposition."""
     if held.all():
         return [np.arange(len(held))]

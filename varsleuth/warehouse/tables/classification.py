@@ -9,6 +9,12 @@ FORWARD_DUE = Column("forward_due", "DATE", "The close at which the day's last f
 CLASSIFIER = Column("classifier", "VARCHAR", "svm, knn, implied, same_day or reconstruction.")
 TRUE_VERDICT = Column("verdict", "VARCHAR", "market_move or model_issue: a person's label, else the rule's verdict.")
 P_MODEL_ISSUE = Column("p_model_issue", "DOUBLE", "The probability of a model issue; 0 or 1 from a label or the rule.")
+CAUTION = Column(
+    "caution",
+    "VARCHAR",
+    "Why an inferred verdict claims at most 0.9: day_not_held, stale_price or unproven_reading. In exception_history "
+    "also engine_mismatch, under which it is withheld. Else null.",
+)
 SCORES = (
     Column("accuracy", "DOUBLE", "The share of the scored exceptions that got the right verdict."),
     Column("majority_accuracy", "DOUBLE", "The accuracy of always giving their commoner verdict."),
@@ -76,11 +82,20 @@ VAR_PNL_ESTIMATES = Table(
         AS_OF,
         Column("var_pnl", "DOUBLE", "The estimate."),
         Column("standard_error", "DOUBLE", "Its standard error. Null for implied and mean_forward, as are the rest."),
-        Column("fitted_pnl", "DOUBLE", "The estimate from later vectors alone, before the clean P&L is weighed in."),
+        Column(
+            "fitted_pnl",
+            "DOUBLE",
+            "The estimate from later vectors and factor moves, before the clean P&L is weighed in.",
+        ),
         Column("fitted_error", "DOUBLE", "The standard error of fitted_pnl."),
         Column("unexplained_scale", "DOUBLE", "The size of unexplained P&L that earlier days suggest for this one."),
         Column("volatility", "DOUBLE", "The root mean square of the vector made at the close before."),
         Column("heaviness", "DOUBLE", "The variance of the day's market move, as a multiple of a usual day's."),
+        Column("day_held", "BOOLEAN", "Whether a later vector held the day. A reconstruction waits until one does."),
+        Column("from_factors", "BOOLEAN", "Whether fitted_pnl rests on factor moves as well as on later vectors."),
+        Column(
+            "catch_up", "BOOLEAN", "Whether a loss comes from a price that had stood still, by the implied exposures."
+        ),
     ),
     key=("date", "portfolio", "estimator"),
     known="as_of",
@@ -88,7 +103,7 @@ VAR_PNL_ESTIMATES = Table(
 
 MODELS = Table(
     "models",
-    "Every trained classifier, as plain numbers. A model speaks from the trading day after trained_as_of.",
+    "Every trained classifier, as plain numbers. A model is used from the trading day after trained_as_of.",
     (
         Column("model_id", "VARCHAR", "The classifier and the day of training, such as svm-2020-02-28."),
         CLASSIFIER,
@@ -124,6 +139,7 @@ TUNING_GRIDS = Table(
         Column("weighting", "VARCHAR", "uniform or distance. Null for svm."),
         Column("accuracy", "DOUBLE", "The share of right verdicts over all held-out folds."),
         Column("chosen", "BOOLEAN", "Whether the models took these parameters."),
+        Column("parameters", "VARCHAR", "All of the candidate's parameters, as JSON."),
     ),
     key=("as_of", "classifier", "point"),
     known="as_of",
@@ -141,6 +157,7 @@ VERDICTS = Table(
         Column("verdict", "VARCHAR", "market_move or model_issue."),
         P_MODEL_ISSUE,
         Column("model_id", "VARCHAR", "The row of models that answered. Null for the rule."),
+        CAUTION,
     ),
     key=("date", "portfolio", "confidence", "classifier"),
     known="as_of",
@@ -153,7 +170,9 @@ CLASSIFIER_SCORES = Table(
     (
         AS_OF,
         CLASSIFIER,
-        Column("rank", "INTEGER", "Who speaks first in exceptions from the next day on. Null if too few are scored."),
+        Column(
+            "rank", "INTEGER", "Whose verdict stands in exceptions from the next day on. Null if too few are scored."
+        ),
         Column("first_date", "DATE", "The earliest scored exception."),
         Column("last_date", "DATE", "The latest."),
         Column("exceptions", "INTEGER", "How many were scored."),
@@ -171,16 +190,19 @@ _EXCEPTION = (
     CONFIDENCE,
     CLEAN_PNL,
     VAR,
-    Column("verdict", "VARCHAR", "market_move or model_issue. Null until some classifier can speak."),
+    Column("verdict", "VARCHAR", "market_move or model_issue. Null if no classifier answers, or under a mismatch."),
     Column("basis", "VARCHAR", "Whose verdict it is: label, else rule, else the best classifier available."),
     P_MODEL_ISSUE,
     Column("needs_review", "BOOLEAN", "Whether the verdict is missing, or too doubtful to stand without a person."),
-    Column("final", "BOOLEAN", "False while later vectors may still change the verdict."),
+    Column(
+        "final", "BOOLEAN", "False while later vectors may still change an inferred verdict, or it awaits a person."
+    ),
     AS_OF,
+    CAUTION,
 )
 EXCEPTION_HISTORY = Table(
     "exception_history",
-    "The best verdict on each exception: a row on its evening, one when it became final, and one for each label.",
+    "The best verdict on each exception: a row on its evening, one at its reconstruction, and one for each label.",
     _EXCEPTION,
     key=("date", "portfolio", "confidence", "as_of"),
     known="as_of",

@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 
+from varsleuth.classification.caution import Cautions
 from varsleuth.classification.precedence import Answers, best_verdicts, match_labels, score_classifiers
+from varsleuth.core.calendar import trading_calendar
 
 DAYS = pd.bdate_range("2021-03-01", periods=10, unit="us")
 KEY = {"date": DAYS[1], "portfolio": "A", "confidence": 0.99}
@@ -11,13 +13,14 @@ INFERRED = [("same_day", 1, 0.7), ("implied", 1, 0.4), ("reconstruction", 5, 0.0
 
 def history(said, labels=(), ranks=()):
     """(day, basis, verdict, needs_review, final) for each row."""
-    verdicts = pd.DataFrame(said, columns=["classifier", "as_of", "p_model_issue"]).assign(**KEY)
+    verdicts = pd.DataFrame(said, columns=["classifier", "as_of", "p_model_issue"]).assign(**KEY, caution=None)
     verdicts["verdict"] = np.where(verdicts["p_model_issue"] > 0.5, "model_issue", "market_move")
     labels = pd.DataFrame(labels, columns=["as_of", "confidence", "label"]).assign(date=DAYS[1], portfolio="A")
     scores = pd.DataFrame(ranks, columns=["as_of", "classifier", "rank"])
     for frame in (verdicts, labels, scores):
         frame["as_of"] = DAYS[frame["as_of"].to_numpy(int)]
-    rows = best_verdicts(EXCEPTIONS, verdicts, match_labels(EXCEPTIONS, labels), scores, 0.8)
+    cautions = Cautions(trading_calendar("weekdays"), pd.DataFrame(), EXCEPTIONS.iloc[:0])
+    rows = best_verdicts(EXCEPTIONS, verdicts, match_labels(EXCEPTIONS, labels), scores, cautions, 0.8)
     rows["as_of"] = DAYS.get_indexer(rows["as_of"])
     return list(rows[["as_of", "basis", "verdict", "needs_review", "final"]].fillna("").itertuples(False, None))
 

@@ -1,0 +1,1 @@
+"""Factor moves as evidence on another engine: its exposures, its VaR P&L, and what its model misses."""
