@@ -1,7 +1,9 @@
 """Fixes, horizons, capital and limits, against plain calculations and against a second book."""
 
 import shutil
+from contextlib import closing
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +13,16 @@ from benchmarks.books import run_book, table
 from benchmarks.mixed_book import contents, differences
 from tests.sign_off.books import DAYS, FIRST, HELD, LOOKBACK, SETTINGS, closes, write_flawed_book
 from varsleuth.attribution import attribute
+from varsleuth.attribution.component_pnl import ComponentPnl, attribute_exceptions
 from varsleuth.backtests.capital import with_capital
 from varsleuth.book import BadInput, Book
 from varsleuth.book.settings.limits import LimitSettings, limit_problems
 from varsleuth.measures.horizons import overlapping_moves
 from varsleuth.measures.stressed import highest_es, stressed_var_es
 from varsleuth.valuation.market_data.conventions import Driver
+from varsleuth.warehouse import schema
+from varsleuth.warehouse.store import Warehouse
+from varsleuth.warehouse.tables.attribution import ATTRIBUTION_HISTORY
 
 STAGES = ["capital", "limit_use", "mend_backtests", "exception_causes"]
 KEY = ["as_of", "portfolio", "confidence"]
@@ -200,11 +206,16 @@ def test_covariance_shares_are_signed_and_add_to_one():
     assert found.covariance_shares.sum() == approx(1) and expected[1] < 0
 
 
-def test_attribution_marks_hedges_and_what_is_no_longer_held(demo_book):
-    rows = table(demo_book, "attribution").query("measure == 'clean' and days > 100")
-    assert rows.groupby(["date", "portfolio"])["covariance_share"].sum().to_numpy() == approx(1)
-    options = rows[rows["portfolio"] == "Firm/Macro/Options"]
-    positions = table(demo_book, "position_pnl").query("portfolio == 'Firm/Macro/Options'")
-    held = set(zip(positions["date"], positions["instrument"], strict=True))
-    assert options["held"].tolist() == [key in held for key in zip(options["date"], options["component"], strict=True)]
-    assert not options["held"].all() and rows["hedge"].any()
+def test_attribution_marks_hedges_and_what_is_no_longer_held():
+    market, noise = np.random.default_rng(1).normal(size=(2, 60))
+    parts = np.array([np.where(np.arange(60) < 40, noise, np.nan), -2 * market, 3 * market])
+    clean = np.vstack([np.nansum(parts, axis=0), parts])
+    history = ComponentPnl("Desk", ["Expired", "Hedge", "Long"], clean, clean, None, [(59, 59)])
+    with closing(duckdb.connect()) as connection:
+        schema.create(connection)
+        warehouse = Warehouse(connection)
+        warehouse.append(ATTRIBUTION_HISTORY, attribute_exceptions([history], DAYS[:60], 250, 8, 24))
+        rows = warehouse.query("FROM attribution WHERE measure = 'clean' ORDER BY component")
+    assert rows["held"].tolist() == [False, True, True]
+    assert rows["hedge"].tolist() == [False, True, False]
+    assert rows["covariance_share"].sum() == approx(1)
