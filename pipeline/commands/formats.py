@@ -65,7 +65,7 @@ def format_options(settings: "FormatSettings | None" = None, **options: Any) -> 
         else:
             keys[option] = "\t" if option == "delimiter" and given in ("tab", "\\t") else given
     try:
-        return FormatSettings.model_validate(keys)
+        return (type(settings) if settings else FormatSettings).model_validate(keys)
     except ValidationError as error:
         # A setting of two forms fails once for each, and the first says enough.
         wrong = {str(problem["loc"][0]).replace("_", "-"): problem["msg"] for problem in reversed(error.errors())}

@@ -11,12 +11,10 @@ import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.arrays import DateArray
-from varsleuth.core.calendar import trading_calendar
 from varsleuth.core.errors import BadInput
 
 NO_EFFECT = "no_effect"
 """The kind of such a note. Its detail starts with the setting's name, as `stated_settings` gives it."""
-DEFAULT_CALENDAR = "XNYS"
 AMOUNTS = (
     *("pnl", "clean_pnl", "var_pnl", "actual_pnl", "var", "es"),
     *("close", "adjusted_close", "market_value", "price", "reference_price", "commission", "quantity"),
@@ -44,7 +42,7 @@ def shifted(days: DateArray, by: int, formats: FormatSettings, name: str) -> Dat
     known = ~np.isnat(days)
     if by == 0 or not known.any():
         return days
-    calendar = trading_calendar(formats.calendar or DEFAULT_CALENDAR)
+    calendar = formats.trading_calendar()
     trading = calendar.days.to_numpy()
     # A day off counts from the trading day that it has just left behind.
     start = np.searchsorted(trading, days, side="right") - 1 if by > 0 else np.searchsorted(trading, days)

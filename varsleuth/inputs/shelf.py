@@ -10,13 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from varsleuth.book import Book
-from varsleuth.book.settings.formats import FormatSettings, format_for, pattern_matches
+from varsleuth.book.settings.formats import BookFormat, FormatSettings, format_for, pattern_matches
 from varsleuth.core.errors import BadInput, did_you_mean
+from varsleuth.inputs.adjustments import NO_EFFECT, no_effect, stated_settings
 from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.cache.summaries import first_of_each_note, summarised
 from varsleuth.inputs.kinds import KINDS, listed
 from varsleuth.inputs.labelling import label_files, label_format
-from varsleuth.inputs.adjustments import NO_EFFECT, no_effect, stated_settings
 
 
 class Shelf:
@@ -125,7 +125,9 @@ class Shelf:
 def book_format(book: Book, name: str) -> FormatSettings:
     """How the book reads a file: by its `[formats]` settings, and in its own trading days unless they name others."""
     formats = format_for(book.settings.formats, name)
-    return formats.model_copy(update={"calendar": formats.calendar or book.settings.calendar})
+    code = formats.calendar or book.settings.calendar
+    calendar = {"calendar": code, "holidays": book.settings.holidays.get(code, ())}
+    return BookFormat.model_validate(formats.model_dump() | calendar)
 
 
 def would_be_read(book: Book, path: Path) -> bool:

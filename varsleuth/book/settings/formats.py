@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PositiveFloat, field_validator
 
+from varsleuth.core.calendar import TradingCalendar, trading_calendar
 from varsleuth.core.section import Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -54,6 +55,10 @@ class FormatSettings(Section):
     portfolio_columns: tuple[str, ...] = ()
     """The headers whose cells make a portfolio's path, from the top down."""
 
+    def trading_calendar(self) -> TradingCalendar:
+        """The days in which `shift` and horizons are counted. Without a book, they are those of a book's default."""
+        return trading_calendar(self.calendar or "XNYS")
+
     @field_validator("where", mode="before")
     @classmethod
     def _values_as_lists_of_text(cls, where: object) -> object:
@@ -86,6 +91,15 @@ class FormatSettings(Section):
         except (KeyError, ValueError, OSError):
             raise ValueError(f'"{timezone}" is not a time zone. Use a name such as "Europe/London"') from None
         return timezone
+
+
+class BookFormat(FormatSettings):
+    """A file's settings, with what its book adds to the calendar."""
+
+    holidays: tuple[datetime.date, ...] = ()
+
+    def trading_calendar(self) -> TradingCalendar:
+        return super().trading_calendar().with_holidays(self.holidays)
 
 
 def pattern_matches(pattern: str, name: str) -> bool:

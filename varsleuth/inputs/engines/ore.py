@@ -7,8 +7,6 @@ import numpy as np
 
 from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.arrays import DateArray, IntArray
-from varsleuth.core.calendar import trading_calendar
-from varsleuth.inputs.adjustments import DEFAULT_CALENDAR
 from varsleuth.inputs.sheets.grid import Row
 from varsleuth.inputs.sheets.headers import folded
 
@@ -61,5 +59,5 @@ def risk_columns(header: Row) -> dict[int, tuple[str, float]]:
 
 def days_spanned(starts: DateArray, ends: DateArray, formats: FormatSettings) -> IntArray:
     """How many trading days each move spans."""
-    days = trading_calendar(formats.calendar or DEFAULT_CALENDAR).days.to_numpy()
+    days = formats.trading_calendar().days.to_numpy()
     return np.searchsorted(days, ends, side="right") - np.searchsorted(days, starts, side="right")
