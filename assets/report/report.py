@@ -11,8 +11,11 @@ from assets.backtests.mend_backtests import mend_backtests
 from assets.backtests.performance import performance
 from assets.classification.exceptions import exceptions
 from assets.classification.model_evidence import model_evidence
+from assets.credit.credit_backtests import credit_backtests
+from assets.credit.credit_exposure import credit_exposure
 from assets.p_values.engine_checks import engine_checks
 from assets.pnl.exposures import exposures
+from assets.pnl.trade_statistics import trade_statistics
 from assets.risk.greeks import greeks
 from assets.risk.limit_use import limit_use
 from assets.risk.risk_components import risk_components
@@ -42,10 +45,13 @@ from varsleuth.warehouse.report import evening_counts
         greeks,
         engine_checks,
         exposures,
+        trade_statistics,
         exception_register,
         mend_backtests,
         capital,
         limit_use,
+        credit_exposure,
+        credit_backtests,
     ],
     last=True,
 )

@@ -2,6 +2,23 @@
 
 import html
 import re
+from contextlib import contextmanager
+
+from varsleuth.book import Book
+from varsleuth.report import write_report
+from varsleuth.report.news import News
+from varsleuth.warehouse import open_warehouse
+
+
+def page_of(path, day=None, portfolio=None, **more) -> str:
+    return write_report(Book.open(path), day, portfolio, **more).read_text(encoding="utf-8")
+
+
+@contextmanager
+def news_of(path, day):
+    book = Book.open(path)
+    with open_warehouse(book.warehouse) as warehouse:
+        yield News(book, warehouse, day)
 
 
 def section(page: bytes | str, name: str) -> str:

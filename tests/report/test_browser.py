@@ -125,6 +125,26 @@ def test_from_the_summary_to_a_portfolio_and_on_to_a_case_file(page, crash, demo
     assert set(charts) >= {"roc", "calibration", "accuracy", "means", "grid-svm", "grid-knn"}
 
 
+def test_on_a_phone_the_verdict_and_the_zone_are_on_the_screen(browser, crash):
+    with browser.new_context(viewport={"width": 375, "height": 750}, java_script_enabled=False) as context:
+        page = context.new_page()
+        page.goto(crash.as_uri(), timeout=120_000)
+        verdict, zone = (page.locator(name).first.bounding_box() for name in ("#exceptions .verdict", "#tree .result"))
+    assert verdict["x"] + verdict["width"] <= 375
+    assert verdict["y"] + verdict["height"] <= 750
+    assert zone["x"] + zone["width"] <= 375
+
+
+def test_the_period_report_fits_the_width_of_a4_and_its_notes_stay_text(page, troubled):
+    page.set_viewport_size({"width": 680, "height": 1000})
+    page.emulate_media(media="print")
+    page.goto(write_report(Book.open(troubled.corrected), period="2021Q1").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 680
+    assert page.locator("figure svg:visible").count() == 4
+    assert NOTE in page.locator("#exceptions").inner_text()
+    assert page.locator("script, main i").count() == 0
+
+
 def test_the_summary_needs_no_javascript(browser, crash):
     with browser.new_context(java_script_enabled=False) as context:
         page = context.new_page()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.books import run_book, table, write_book
-from tests.report.pages import section, views
+from tests.report.pages import page_of, section, views
 from tests.report.small_book import BASIS, CRASH, DAYS, PLAIN, PLAIN_DESK, PROXY_DESK, QUIET, ROOT
 from varsleuth.book import Book
 from varsleuth.report import write_report
@@ -15,10 +15,6 @@ from varsleuth.report.announcements import announcements
 from varsleuth.report.explanation import explain_day
 from varsleuth.report.news import News
 from varsleuth.warehouse import open_warehouse
-
-
-def page_of(path, day, portfolio=None):
-    return write_report(Book.open(path), day, portfolio).read_text(encoding="utf-8")
 
 
 def test_a_quiet_day_says_so_and_leaves_out_empty_sections(nights):

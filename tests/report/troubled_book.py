@@ -6,7 +6,8 @@ The index goes up and down on alternate days: by 1% in the look-back, and by a l
   SLIPS the share falls by a little less than the time before, from 8% down: model issues, which turn the desk red. On
   its own prices the first two would have raised the VaR above the rest. On CRASH the index falls 2% and the share 9%:
   a market move, in which the model misses 70.
-- `Fund/Pair` holds 1,000 of the index and is short 500 of its twin: a hedge. Until SOLD it also held a volatile share.
+- `Fund/Pair` holds 1,000 of the index and is short 500 of its twin: a hedge. Until SOLD it also held a volatile share,
+  which took its VaR from 5 to 35, over a limit of 20.
 - `Prop` is imported, with a VaR of 10. On TRADED its clean P&L is -2 and its actual P&L -30.
 """
 
@@ -15,9 +16,9 @@ import pandas as pd
 
 from benchmarks.books import write_book
 
-DAYS = pd.bdate_range("2020-08-03", periods=176)
+DAYS = pd.bdate_range("2020-08-03", periods=163)
 LOOKBACK = 100
-START, SOLD, CRASH, TRADED, CALM = DAYS[101], DAYS[112], DAYS[151], DAYS[160], DAYS[170]
+START, SOLD, CRASH, CALM, TRADED = DAYS[101], DAYS[112], DAYS[151], DAYS[158], DAYS[160]
 SLIPS = DAYS[[114, 118, 122, 126, 130, 134, 138]]
 PROXIED, PAIR, PROP = "Fund/Proxied", "Fund/Pair", "Prop"
 
@@ -42,7 +43,7 @@ def write_troubled_book(path):
         for desk, name, size in holdings
         if name != "WILD" or day < SOLD
     ]
-    prop = pd.Series(np.resize([10.0, -10.0], len(DAYS)), DAYS)
+    prop = pd.Series(np.random.default_rng(0).choice([10.0, -10.0], len(DAYS)), DAYS)
     vectors = [
         (DAYS[close], PROP, day, prop[day])
         for close in range(LOOKBACK, len(DAYS))

@@ -61,6 +61,8 @@ def front_page(news: News, cases: Sequence[Case], root: Standing | None, has_oth
                 f"The five trading days before had {count(news.week_before, 'exception')} at {level(news.level)}."
             )
     sentences += [f"{clause}." for clause in standing if clause]
+    if root and root.backtests and root.backtests["traffic_light"] == "amber":
+        sentences.append(f"{root.portfolio} is in the amber zone.")
     if news.tested and news.untested:
         untested = count(len(news.untested), "portfolio was", "portfolios were")
         sentences.append(f"{untested} not tested, for lack of a VaR or a P&L.")

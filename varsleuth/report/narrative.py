@@ -247,7 +247,8 @@ def too_many_market_moves(case: Case) -> str:
         return ""
     return (
         f"It is one of {case.market_moves:,} market moves at {level(confidence)} within a year, when a sound VaR has "
-        f"about {WINDOW * (1 - confidence):.3g} exceptions. A VaR that is simply too low shows as too many market moves."
+        f"about {WINDOW * (1 - confidence):.3g} exceptions. "
+        "A VaR that is simply too low shows as too many market moves."
     )
 
 

@@ -15,6 +15,7 @@ from varsleuth.report.alerts import notes, read_alerts
 from varsleuth.report.breaches import Breach
 from varsleuth.report.cases import read_cases
 from varsleuth.report.corrections import read_corrections
+from varsleuth.report.credit import read_credit
 from varsleuth.report.evidence import read_evidence
 from varsleuth.report.mends import read_mends, worth_making
 from varsleuth.report.news import News
@@ -100,6 +101,7 @@ def render(news: News, waiting: str = "") -> bytes:
         "today": cases[:listed],
         "cases": filed,
         "cases_left_out": len(wanted) - len(filed),
+        "credit": read_credit(news),
         "evidence": read_evidence(news.warehouse, news.day),
         "page_ids": {p.standing.portfolio: f"portfolio-{numbers[p.standing.portfolio]}" for p in profiles},
         "case_ids": {case.key: f"case-{wording.iso(case.date)}-{numbers[case.portfolio]}" for case in filed},

@@ -8,6 +8,11 @@ from varsleuth.report.period_record import Account, PeriodRecord
 from varsleuth.report.wording import count, level, listing, money, some, words
 
 ROOTS_TOLD = 3
+_DOUBTS = {
+    "engine_mismatch": "the engine's files did not fit together",
+    "value_mismatch": "a holding was not valued as the positions say",
+    "stale_positions": "positions were overdue",
+}
 
 
 def findings(record: PeriodRecord, best_mends: list[Mend]) -> list[tuple[str, str]]:
@@ -133,7 +138,8 @@ def _data(record: PeriodRecord) -> str:
         if record.data_issues
         else "No data issue was"
     )
-    sentences = [f"{issues} recorded."]
+    sentences = [f"At {count(closes, 'close')}, {_DOUBTS[kind]}." for kind, closes in record.closes_in_doubt.items()]
+    sentences.append(f"{issues} recorded.")
     if doubted := sum(bool(narrative.warning(case)) for case in record.cases.values()):
         sentences.append(f"{count(doubted, 'exception carries', 'exceptions carry')} a warning about the data.")
     moved = sum(row["moves"] for run in record.restatements for row in run)

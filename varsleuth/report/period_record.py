@@ -27,6 +27,8 @@ from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS
 from varsleuth.warehouse.tables.book import DATA_ISSUES, PORTFOLIOS
 from varsleuth.warehouse.tables.capital import CAPITAL, LIMIT_USE
+from varsleuth.warehouse.tables.engine_checks import ENGINE_CHECKS
+from varsleuth.warehouse.tables.funds import EXPOSURES, VALUE_MISMATCHES
 from varsleuth.warehouse.tables.sign_off import PNL_DAYS, REVIEWS
 
 OWN_COLUMN = ("overall", "traffic_light", "frtb_desk", "pla", "kupiec", "independence")
@@ -224,6 +226,17 @@ class PeriodRecord:
         )
         alike = spans.groupby("kind")["kind"].transform("size")
         return rows(spans.assign(alike=alike).sort_values(["alike", "kind", "first"], kind="stable"))
+
+    @cached_property
+    def closes_in_doubt(self) -> dict[str, int]:
+        """For each kind of alert, at how many of the period's closes it stood."""
+        end, span = self.end, (self.days[0], self.end.day, ["as_of", "portfolio"])
+        found = {
+            "engine_mismatch": end.warehouse.read(ENGINE_CHECKS, *span, status="mismatched"),
+            "value_mismatch": end.warehouse.read(VALUE_MISMATCHES, *span),
+            "stale_positions": end.warehouse.read(EXPOSURES, *span, stale=True),
+        }
+        return {kind: closes for kind, frame in found.items() if (closes := end.ours(frame)["as_of"].nunique())}
 
     @cached_property
     def restatements(self) -> list[list[Row]]:
