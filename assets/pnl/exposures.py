@@ -9,7 +9,7 @@ from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.core.tree import lineage
 from varsleuth.inputs.cache.summaries import plain_text
 from varsleuth.inputs.checks.mark_dates import mark_date_issues
-from varsleuth.inputs.checks.reconciliation import reconcile
+from varsleuth.inputs.checks.reconciliation import Reconciliation, reconcile
 from varsleuth.inputs.checks.rhythm import positions_in_force, stale_issues
 from varsleuth.inputs.checks.stand_ins import StandInWatch, late_start_issues
 from varsleuth.valuation.causes.mismatches import first_mismatches
@@ -32,26 +32,34 @@ def exposures(run: Run) -> DailyMetrics:
     # The close before the run tells which facts are new.
     closes = run.calendar.between(max(run.origin, run.calendar.shift(run.first, -1)), run.last)
     in_force, watch = positions_in_force(run.inputs, closes), StandInWatch(run.inputs)
-    imported_since, values, found = _imported_since(run), [], []
+    imported_since, values = _imported_since(run), []
+    has_values, found = run.inputs.position_index["has_values"].any(), []
     for block in run.holdings.blocks(closes):
         standing = in_force[in_force["as_of"].isin(block.priced.days)]
         left_out = left_out_values(block.needs, _stated_values(run, block.needs, standing))
         values.append(portfolio_values(block.priced, left_out, imported_since))
-        found.append(reconcile(run.inputs, standing))
+        if has_values:
+            found.append(reconcile(run.inputs, standing))
         run.record_issues(watch.issues(block.needs))
 
     rows = pd.concat(values).merge(oldest_positions(in_force))
     rows = rows[rows["as_of"] >= run.first]
     run.warehouse.append(EXPOSURES, rows)
+    if has_values:
+        _record_reconciliation(run, found, closes)
+    if in_force["stale"].any():
+        run.record_issues(stale_issues(in_force))
+    if run.first == run.origin:
+        run.record_issues(late_start_issues(run.inputs, run.origin))
+    return rows[~rows["portfolio"].str.contains("/")].groupby("as_of")[["market_value"]].sum(min_count=1)
+
+
+def _record_reconciliation(run: Run, found: list[Reconciliation], closes: pd.DatetimeIndex) -> None:
     mismatches = pd.concat(part.mismatches for part in found)
     run.warehouse.append(VALUE_MISMATCHES, mismatches[mismatches["as_of"] >= run.first])
     run.record_issues(first_mismatches(mismatches, closes))
     if len(marked_at := pd.concat(part.marked_at for part in found).drop_duplicates()):
         run.record_issues(mark_date_issues(run.inputs, marked_at))
-    run.record_issues(stale_issues(in_force))
-    if run.first == run.origin:
-        run.record_issues(late_start_issues(run.inputs, run.origin))
-    return rows[~rows["portfolio"].str.contains("/")].groupby("as_of")[["market_value"]].sum(min_count=1)
 
 
 def _stated_values(run: Run, needs: PriceNeeds, in_force: pd.DataFrame) -> pd.DataFrame:

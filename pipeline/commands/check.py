@@ -1,8 +1,12 @@
 """`varsleuth check`."""
 
 import sys
+from typing import TYPE_CHECKING
 
 from pipeline.commands.options import BookOption
+
+if TYPE_CHECKING:
+    from varsleuth.inputs.checks.findings import Findings
 
 ISSUES_SHOWN = 200
 
@@ -29,16 +33,12 @@ def check(book: BookOption = None) -> None:
     try:
         plan = plan_days(inputs, published_run(opened), None, None, exact=False)
     except BadInput as error:
-        plan, days = None, days_to_check(inputs)
-        found = findings_over(inputs, days, error.problems)
-    else:
-        days = opened.calendar.between(plan.origin, plan.days[-1])
-        found = findings_over(inputs, days)
+        raise BadInput(_refusal(findings_over(inputs, days_to_check(inputs), error.problems))) from None
+    days = opened.calendar.between(plan.origin, plan.days[-1])
+    found = findings_over(inputs, days)
+    if found.problems:
+        raise BadInput(_refusal(found))
 
-    if found.problems or plan is None:
-        stop = "The book cannot be run until the problems that name a file or a setting are put right."
-        # As one problem, so that none is cut off.
-        raise BadInput("\n".join([*found.mismatches, *found.problems, *found.warnings, *_shown(found.issues), stop]))
     for line in (*found.mismatches, *found.warnings):
         print(f"Warning: {line}", file=sys.stderr)
     _list([*found.choices, *found.issues])
@@ -59,6 +59,14 @@ def check(book: BookOption = None) -> None:
         print(f"The next run computes {counted(len(plan.days), 'day')} from {plan.days[0]:%Y-%m-%d}: {plan.reason}.")
     if plan.waiting:
         print(f"Warning: {plan.waiting}", file=sys.stderr)
+
+
+def _refusal(found: "Findings") -> str:
+    """All findings as one text, so that no problem is cut off."""
+    warnings = [f"Warning: {line}" for line in found.warnings]
+    return "\n".join(
+        [*found.mismatches, *found.problems, *warnings, *_shown(found.issues), "The book cannot be run yet."]
+    )
 
 
 def _shown(lines: list[str]) -> list[str]:

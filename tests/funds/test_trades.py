@@ -14,6 +14,7 @@ from varsleuth.book.roll_up import PortfolioGrid, roll_up_pnl
 from varsleuth.core.errors import BadInput
 from varsleuth.core.tree import Tree
 from varsleuth.inputs import read_trades
+from varsleuth.inputs.checks.review import review_holdings
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.valuation.trades.fills import trading_pnl
 
@@ -112,6 +113,12 @@ def test_a_book_of_trades_alone_holds_their_sum(tmp_path):
     trades = rows("Buy/Sell,TradeDate,Symbol,Quantity,TradePrice\nBUY,20210118,A,500,50\nSELL,20210120,A,-120,52")
     inputs = load_inputs(Book.open(write_book(tmp_path, SHORT + TRADES, prices=market().reset_index(), trades=trades)))
     assert inputs.positions(DAYS[0], DAYS[-1])["quantity"].tolist() == [500, 380]
+
+
+def test_trades_that_miss_their_opening_positions_are_a_warning(tmp_path):
+    inputs = load_inputs(Book.open(traded_book(tmp_path, trades=FILLS.drop(columns="portfolio"))))
+    (warning,) = review_holdings(inputs, DAYS[10:17]).warnings
+    assert f'set portfolio = "{DESK}"' in warning
 
 
 def test_each_kind_of_instrument_is_marked_from_its_fill_to_the_close(tmp_path):

@@ -33,7 +33,7 @@ def missing_closes(inputs: Inputs, closes: pd.DatetimeIndex, since: pd.Timestamp
 def is_used(inputs: Inputs, closes: pd.DatetimeIndex, issues: pd.DataFrame) -> BoolArray:
     """For each issue, whether a figure of `closes` may rest on it. One that is about no factor always counts."""
     settings, days = inputs.book.settings, inputs.book.calendar.days
-    day, first, last = days.searchsorted(issues["date"]), *days.searchsorted(closes[[0, -1]])
+    day, (first, last) = days.searchsorted(issues["date"]), days.searchsorted(closes[[0, -1]])
     about_prices = issues["subject"].isin(inputs.prices["factor"].unique()).to_numpy()
     used = ~about_prices | issues["date"].isna().to_numpy()
     # Without positions to tell, any factor may serve: for an engine's verdicts, an issuer, or a name in the settings.

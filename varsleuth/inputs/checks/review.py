@@ -53,6 +53,7 @@ def review_holdings(inputs: Inputs, closes: pd.DatetimeIndex) -> HoldingsReview:
         [
             *mark_date_advice(inputs, marked_at),
             *_stale_lines(in_force),
+            *_trades_apart(inputs),
             *(f"{issue.subject}  {SHORT_HISTORY}: {issue.detail}" for issue in late.itertuples()),
         ],
         _choice_lines(inputs, issues[chosen]),
@@ -80,6 +81,21 @@ def _stale_lines(in_force: pd.DataFrame) -> list[str]:
         more = f" That is the longest of {pauses[issue.subject]:,} such pauses." * bool(pauses[issue.subject] > 1)
         lines.append(f"{issue.subject}  {STALE_POSITIONS} on {issue.date:%Y-%m-%d}: {issue.detail}{more}")
     return lines
+
+
+def _trades_apart(inputs: Inputs) -> list[str]:
+    """Files without a portfolio column are named after themselves, so opening positions can miss their trades."""
+    if not inputs.trading:
+        return []
+    fills, index = inputs.trading.fills, inputs.position_index
+    given = index.loc[~index["file"].isin(fills["file"].unique()), "portfolio"]
+    unnamed = inputs.issues["trades"]["detail"].str.startswith("No portfolio column")
+    if given.empty or given.isin(fills["portfolio"].unique()).any() or not unnamed.any():
+        return []
+    return [
+        f'{fills["file"].iloc[0]}: its trades make a portfolio of their own, "{fills["portfolio"].iloc[0]}", which starts '
+        f'with nothing. If they belong to the positions, set portfolio = "{given.iloc[0]}" for it under [formats].'
+    ]
 
 
 def _choice_lines(inputs: Inputs, issues: pd.DataFrame) -> list[str]:

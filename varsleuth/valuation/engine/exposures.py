@@ -29,9 +29,9 @@ def portfolio_values(
         by_marks = priced.market.marked[priced.rows[held.day], priced.contracts.price_column[held.instrument]]
     sums = [priced.by_leaf(part) for part in (values, np.abs(values), np.abs(values) * by_marks)]
     cell = (left_out["day"] * len(priced.leaves) + left_out["leaf"]).to_numpy(np.intp)
-    for weights in (left_out["value"].abs().to_numpy(float), None):
-        sums.append(np.bincount(cell, weights, priced.present.size).reshape(priced.present.shape))
-    of_leaves = np.stack(sums, axis=-1).astype(float)
+    for weights in (left_out["value"].abs().to_numpy(float), np.ones(len(cell))):
+        sums.append(np.bincount(cell, weights, priced.present.size).astype(float).reshape(priced.present.shape))
+    of_leaves = np.stack(sums, axis=-1)
     of_leaves[priced.present & ~priced.valued, :3] = np.nan
 
     node, day = np.nonzero(tree.roll_up(priced.leaves, priced.present.T.astype(float)))

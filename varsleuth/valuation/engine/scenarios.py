@@ -147,7 +147,7 @@ class VectorTask:
             return task
         borrowed = market.stand_ins.borrowed[days, used]
         young = borrowed.any(axis=0)
-        betas = np.ones((len(priced.rows), len(young)))
+        betas = np.ones((len(priced.rows), borrowed.shape[1]))
         for of_close, row in zip(betas, priced.rows, strict=True):
             of_close[young] = market.stand_ins.trailing_betas(market.moves, row, np.flatnonzero(used)[young])
         return replace(task, borrowed=borrowed, betas=betas) if young.any() else task
