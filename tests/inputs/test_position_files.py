@@ -122,6 +122,8 @@ def test_only_a_column_that_is_surely_the_market_value_can_stop_the_file(tmp_pat
         ("Symbol,Quantity\n#REF!,380\n", 'line 2, column "Symbol".*error "#REF!"'),
         ("Symbol,Quantity,Side\nKLMN,380,#N/A\n", 'line 2, column "Side"'),
         ("date,KLMN,QRST\n2024-03-14,#N/A,200\n", 'line 2, column "KLMN"'),
+        ("date,KLMN,QRST\n2024-03-14,380,n/a\n", 'line 2, column "QRST"'),
+        ("Transfers,Header,Symbol,Qty\nTransfers,Data,KLMN,5\n", "no section of open positions"),
         ("date,KLMN,QRST\n2024-03-14,0.6,0.4\n", "weights"),
         ("date,close\n2024-03-14,42\n", 'no column "instrument"'),
         ("2024-03-14,Firm,KLMN,380\n", "has no header"),

@@ -47,6 +47,20 @@ def test_the_right_column_has_the_right_name(tmp_path, content, expected):
     assert rows(read(tmp_path, content), "date", "factor", "close") == [("2024-03-14", *row) for row in expected]
 
 
+@pytest.mark.parametrize(
+    ("header", "page"),
+    [
+        ("日期,开盘,收盘", "gbk"),
+        ("日期,開盤價,收盤價", "big5"),
+        ("日付,始値,終値", "cp932"),
+        ("날짜,시가,종가", "cp949"),
+    ],
+)
+def test_known_headers_tell_an_asian_code_page(tmp_path, header, page):
+    reading = read_prices(saved(tmp_path, f"{header}\n2024-03-14,20.45,20.31\n".encode(page)))
+    assert rows(reading, "factor", "close") == [("x", 20.31)]
+
+
 def test_a_live_row_is_reported(tmp_path):
     issues = read(tmp_path, "date,close\n16:00,41.99\n2024-03-14,41.27\n").issues
     assert issues[["kind", "line"]].to_numpy().tolist() == [["skipped", 2]]

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from varsleuth.inputs.readers.portfolio_files import PORTFOLIO
+from varsleuth.inputs.sheets.error_cells import holds_errors
 from varsleuth.inputs.sheets.grid import Body, CellGrid, Cells, Row
 from varsleuth.inputs.sheets.headers import folded, is_known, names
 from varsleuth.inputs.sheets.layout import SheetColumn, choose_grid, find_header, match_columns
@@ -30,6 +31,8 @@ _TRADE_HEADERS = re.compile(
     r"|transactiekosten|prowizja|proceeds|action|activity|transaction|transcode|ausfuhrungskurs|成交价格|手续费"
 )
 _OF_A_FILL = re.compile(r"order|exec|commis|comisi|fee|gebuhr|provision|frais|courtage|kosten|prowizja|手续费")
+_OPEN_POSITIONS = re.compile(r"(open|offene)?posi(tions|tionen|ciones|zioni)(ouvertes|abiertas|aperte)?")
+_KINDS_OF_ROW = ("type", "typ", "tipo", "art", "sens", "operation", "operacion", "soort")
 _PRICES = ("price", "kurs", "prix", "precio", "prezzo", "koers")
 _BARE_VALUES = ("value", "waarde", "wert", "valeur", "valor", "valore")
 
@@ -42,12 +45,21 @@ def locate_positions(source: Source) -> tuple[CellGrid, int]:
         header = grid.head[at]
         if not {"instrument", "quantity"} <= match_columns(source, header.cells, COLUMNS).keys():
             return min(count, 2)
-        if grid.delimiter and folded(grid.sheet or "") == "openpositions":
-            return 5
-        return 3 if _signs_of_trades(header, grid.head[at + 1 :]) else 4
+        is_trades = bool(_signs_of_trades(header, grid.head[at + 1 :]))
+        if _is_other_section(grid):
+            return 3 if is_trades else 0
+        return 3 if is_trades else 4
 
     grid = choose_grid(source, fit)
+    if _is_other_section(grid) and not source.formats.sheet and fit(grid) != 3:
+        advice = source.setting('sheet = "the name of the section"')
+        raise source.stop(f"the statement has no section of open positions. If another holds them: {advice}")
     return grid, find_header(source, grid, COLUMNS)[0]
+
+
+def _is_other_section(grid: CellGrid) -> bool:
+    """A statement's transfers and corporate actions have tickers and quantities too."""
+    return bool(grid.delimiter and grid.sheet and not _OPEN_POSITIONS.fullmatch(folded(grid.sheet)))
 
 
 def refuse_trades(source: Source, header: Row, sample: Sequence[Row]) -> None:
@@ -82,8 +94,7 @@ def _signs_of_trades(header: Row, sample: Sequence[Row]) -> list[str]:
 
 def _says_buy_or_sell(header: str, cells: Sequence[str]) -> bool:
     """B and BOT are tickers too, and Buy is also an analyst's rating."""
-    may_tell = names(header, "side") or _TRADE_HEADERS.fullmatch(folded(header))
-    may_tell = may_tell or folded(header) in ("type", "typ", "tipo", "art", "sens", "operation", "operacion", "soort")
+    may_tell = names(header, "side") or _TRADE_HEADERS.fullmatch(folded(header)) or folded(header) in _KINDS_OF_ROW
     return bool(may_tell) and any(map(is_buy_or_sell, cells))
 
 
@@ -111,8 +122,10 @@ def instrument_columns(source: Source, header: Row, sample: Sequence[Row]) -> li
     known = [header.at(at) for at in others if is_known(header.at(at))]
     if len(known) > 2 or not all(cell.isupper() and not names(cell, "close", "pnl") for cell in known):
         return []
-    first = Cells(pa.array([sample[0].at(at) for at in others], pa.string()))
-    if not (holds_numbers(first) | matching(first.text(), MISSING)).all():
+    # A column of names makes it a plain table whose headers are not known. A few rows show that.
+    cells = Cells(pa.array([row.at(at) for row in sample[:5] for at in others], pa.string()))
+    no_names = holds_numbers(cells) | holds_errors(cells) | matching(cells.text(), MISSING)
+    if not no_names.reshape(len(sample[:5]), len(others)).any(axis=0).all():
         return []
     keys = {tuple(row.at(at) for at in found.values()) for row in sample}
     return others if len(keys) * 2 > len(sample) else []

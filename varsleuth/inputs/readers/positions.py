@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.core.arrays import FloatArray
 from varsleuth.inputs.readers.portfolio_files import PORTFOLIO
 from varsleuth.inputs.readers.position_layout import (
     COLUMNS,
@@ -18,17 +19,18 @@ from varsleuth.inputs.readers.position_layout import (
     without_later_trades,
 )
 from varsleuth.inputs.readers.position_rows import drop_totals, settle_incomplete
-from varsleuth.inputs.sheets.error_cells import refuse_errors
 from varsleuth.inputs.sheets.grid import CellGrid
 from varsleuth.inputs.sheets.headers import rank
 from varsleuth.inputs.sheets.keys import check_names, date_of_file, fill_portfolio, one_row_a_key
-from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
+from varsleuth.inputs.sheets.layout import match_columns
+from varsleuth.inputs.sheets.numbers import MISSING, matching
 from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import open_table
 from varsleuth.inputs.sheets.sides import side_sign
 from varsleuth.inputs.sheets.table import SheetTable, recoded
 from varsleuth.inputs.sheets.titles import order_by_name
 
+_TOTAL_HEADERS = ("Total", "total", "Sum", "Summe")
 _KEY = ["date", "portfolio", "instrument"]
 
 
@@ -124,17 +126,13 @@ def _apply_sides(source: Source, frame: pd.DataFrame, sides: pd.Categorical) -> 
 def _read_wide(source: Source, grid: CellGrid, at: int, positions: list[int]) -> pd.DataFrame:
     """A row a date and a column an instrument. An empty cell is an instrument that is not held."""
     header, keys = grid.head[at], (DATE, PORTFOLIO)
+    positions = [position for position in positions if header.at(position) not in _TOTAL_HEADERS] or positions
     found = match_columns(source, header.cells, keys)
     table = open_table(source, grid, at, keys, found, positions)
-    by_name = {f"column {position}": position for position in positions}
-    columns = [SheetColumn(name, "number", has_default=True) for name in by_name]
-    refuse_errors(source, header, table.body, columns, by_name)
     rows = table.typed(keys, found)
     fill_portfolio(source, rows, header, found)
-    quantities = np.column_stack([table.numbers(position, blank=True) for position in positions])
+    quantities = np.column_stack([_quantities(table, position) for position in positions])
     source.raise_problems()
-    totals = [n for n, position in enumerate(positions) if header.at(position) in ("Total", "total", "Sum", "Summe")]
-    quantities[:, totals] = np.nan
     if np.allclose(np.nansum(quantities, axis=1), 1, atol=0.005) and (np.nan_to_num(quantities) % 1).any():
         raise source.stop(
             "each row adds up to 1, so these are weights. Give the quantities that are held.", header.line
@@ -151,3 +149,13 @@ def _read_wide(source: Source, grid: CellGrid, at: int, positions: list[int]) ->
     )
     frame["instrument"] = frame["instrument"].cat.remove_unused_categories()
     return frame[[*_KEY, "quantity", "line"]]
+
+
+def _quantities(table: SheetTable, position: int) -> FloatArray:
+    """An empty cell or a dash is nothing held. `#N/A` and `NaN` say that the quantity is not known."""
+    text = table.body.columns[position].text()
+    unknown = np.flatnonzero(matching(text, MISSING) & matching(text, r"\pL"))
+    mend = "Write the quantity, or 0 if none is held."
+    messages = ((table.body.lines[row], f"the cell holds {quoted(text[row].as_py())}. {mend}") for row in unknown)
+    table.source.refuse_each(messages, len(unknown), table.header.at(position))
+    return table.numbers(position, blank=True)

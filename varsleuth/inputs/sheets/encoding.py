@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
+from varsleuth.inputs.sheets.headers import is_known
 from varsleuth.inputs.sheets.reading import Source, quoted
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
@@ -14,7 +15,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gb18030", "cp949", "big5"]
+_DOUBLE_BYTE = ("cp932", "gb18030", "cp949", "big5")
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", *_DOUBLE_BYTE]
 # A few words fit many code pages, so detection is left for the text that does not read well in the commonest two.
 _READS_WELL = {
     "cp1252": re.compile(r"(?!.*[À-ÿ]{4})[\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üÿœŒ€£¥©®™°§µ·‘’“”–—…•\xa0]*"),
@@ -60,7 +62,7 @@ def _from_code_page(source: Source, content: bytes, first_wrong: int) -> bytes:
     cells = dict.fromkeys(re.split(rb"[\r\n,;\t\"]+", content[start : start + _SAMPLE_BYTES]))
     words = [cell for cell in cells if not cell.isascii()][:1000]
     encoding = next((page for page in _likely_code_pages(words) if _decodes(content, page)), None)
-    is_mixed = encoding not in ("cp932", "gb18030", "cp949", "big5") and _UTF8_LETTER.search(content)
+    is_mixed = encoding not in _DOUBLE_BYTE and _UTF8_LETTER.search(content)
     if encoding is None or is_mixed:
         what = "is not in UTF-8, as the rest of the file is" if is_mixed else "is in no encoding that can be told"
         raise source.stop(
@@ -72,6 +74,11 @@ def _from_code_page(source: Source, content: bytes, first_wrong: int) -> bytes:
 
 
 def _likely_code_pages(words: list[bytes]) -> Iterator[str]:
+    # No wrong code page turns two of a file's words into known headers.
+    for page in _DOUBLE_BYTE:
+        texts = [word.decode(page, "replace") for word in words[:50]]
+        if sum(is_known(text) for text in texts if not re.search("[A-Za-z\ufffd]", text)) > 1:
+            yield page
     for page, pattern in _READS_WELL.items():
         if words and all(pattern.fullmatch(word[:200].decode(page, "replace")) for word in words):
             yield page

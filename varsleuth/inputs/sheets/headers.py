@@ -82,7 +82,7 @@ _NAMES = {
     "currency": "currency, ccy, wahrung, devise, moneda, divisa, valuta, moeda, waluta",
 }
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\W*$")
-_PRICED_IN = re.compile(r"(.+) (?:in|en|em) ([A-Z]{3})")
+_PRICED_IN = re.compile(r"(.+) (?:in|en|em) ([A-Z]{3})", re.IGNORECASE)
 _DATE_FORM = re.compile(r"[dmyjta]+([-./][dmyjta]+)+", re.IGNORECASE)
 
 
@@ -101,7 +101,7 @@ def _keys(header: str) -> list[str]:
     if bracket and (is_unit(bracket[1].upper().removeprefix("IN ")) or _DATE_FORM.fullmatch(bracket[1])):
         bare = header[: bracket.start()]
     elif priced_in := _PRICED_IN.fullmatch(header[:200]):
-        bare = priced_in[1] if is_unit(priced_in[2]) else header
+        bare = priced_in[1] if is_unit(priced_in[2].upper()) else header
     elif bracket and _same_name(header[: bracket.start()], bracket[1]):
         bare = bracket[1]
     spelt_out = bare.lower().replace("ue", "u").replace("ae", "a").replace("oe", "o")

@@ -8,8 +8,8 @@ from varsleuth.inputs.sheets.delimited import delimited_grid
 from varsleuth.inputs.sheets.grid import CellGrid
 from varsleuth.inputs.sheets.reading import Source, quoted
 
-_ROW = re.compile(rb'"?([^",;\t\n]+)"?[,;\t]"?(Header|Data|SubTotal|Total|Notes)"?[,;\t]')
-_PERIOD = re.compile(rb'"?Statement"?[,;\t]"?Data"?[,;\t]"?Period\b')
+_ROW = re.compile(rb'"?([^",;\t\n]+)"?[,;\t] *"?(Header|Data|SubTotal|Total|Notes)"?[,;\t]')
+_PERIOD = re.compile(rb"\W*Statement\W+Data\W+Period\b")
 _MOST_SECTIONS = 200
 
 
@@ -22,6 +22,7 @@ def section_grids(source: Source, content: bytes) -> list[CellGrid]:
     """A grid for the section that the setting `sheet` names, or else for each. Lines keep their numbers."""
     lines = content.split(b"\n")
     sections: dict[str, set[int]] = {}
+    own: set[int] = set()
     for number, line in enumerate(lines):
         if row := _ROW.match(line):
             # Long and short positions may have a section each, and are one table.
@@ -29,8 +30,8 @@ def section_grids(source: Source, content: bytes) -> list[CellGrid]:
             own = sections.setdefault(name, set())
             if row[2] == b"Data" or (row[2] == b"Header" and not _repeats_header(line, lines, own)):
                 own.add(number)
-        elif line.strip(b' ,;\t"') and sections:
-            raise source.stop("this row belongs to no section of the statement. Is a quote not closed?", number + 1)
+        else:  # the rest of a cell with a line break, or a footer
+            own.add(number)
     if len(sections) > _MOST_SECTIONS:
         raise source.stop(f"more than {_MOST_SECTIONS} sections, which is the limit. Save the one table alone.")
     wanted = source.formats.sheet
