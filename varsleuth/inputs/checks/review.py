@@ -92,9 +92,10 @@ def _trades_apart(inputs: Inputs) -> list[str]:
     unnamed = inputs.issues["trades"]["detail"].str.startswith("No portfolio column")
     if given.empty or given.isin(fills["portfolio"].unique()).any() or not unnamed.any():
         return []
+    file, portfolio = fills[["file", "portfolio"]].iloc[0]
     return [
-        f'{fills["file"].iloc[0]}: its trades make a portfolio of their own, "{fills["portfolio"].iloc[0]}", which starts '
-        f'with nothing. If they belong to the positions, set portfolio = "{given.iloc[0]}" for it under [formats].'
+        f'{file}: its trades make a portfolio of their own, "{portfolio}", which starts with nothing. '
+        f'If they belong to the positions, set portfolio = "{given.iloc[0]}" for it under [formats].'
     ]
 
 
