@@ -149,6 +149,10 @@ class Inputs:
         yield "vectors", self.vector_index
         yield "imported P&L", dated_digests(self.pnl)
         yield "official VaR", dated_digests(self.official_var)
+        if moves := self.summaries["moves"]:
+            # Moves take the place of prices from the first close on, whatever their dates.
+            yield "scenario moves", dated_digests(pd.DataFrame({"date": self.book.calendar.days[:1], "used": True}))
+            yield "scenario moves", dated_digests(moves["rows"][["scenario_date", "factor", "move"]], "scenario_date")
         yield "option quotes", self.quote_index
         yield "labels", dated_digests(self.labels, "as_of")
         yield "reviews", dated_digests(self.reviews, "as_of")

@@ -13,6 +13,7 @@ from varsleuth.inputs.readers.credit import read_defaults, read_facilities, read
 from varsleuth.inputs.readers.official_var import read_official_var
 from varsleuth.inputs.readers.option_quotes import read_option_quotes
 from varsleuth.inputs.readers.pnl import read_pnl_parts
+from varsleuth.inputs.readers.scenario_moves import read_scenario_moves
 from varsleuth.inputs.readers.splits import read_splits
 from varsleuth.inputs.readers.trades import read_trades
 from varsleuth.inputs.readers.vectors import read_vector_parts
@@ -47,6 +48,7 @@ KINDS = {
     "official_var": InputKind("vectors", "var", read_official_var, keep_parts),
     "portfolios": InputKind("vectors", "portfolios", read_portfolio_map),
     "scenarios": InputKind("vectors", "scenarios", read_scenarios),
+    "moves": InputKind("vectors", "moves", read_scenario_moves),
     "labels": InputKind("labels", "files", read_labels),
     "option_quotes": InputKind("options", "quotes", read_option_quotes, keep_by_date),
     "issuers": InputKind("credit", "issuers", read_issuers),

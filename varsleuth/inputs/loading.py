@@ -15,6 +15,7 @@ from varsleuth.inputs.engines.assembly import UNDATED_KINDS, assemble
 from varsleuth.inputs.kinds import KINDS
 from varsleuth.inputs.market.doubts import doubt_prices
 from varsleuth.inputs.readers.instruments import COLUMNS, instruments_of
+from varsleuth.inputs.readers.scenario_moves import one_move_each
 from varsleuth.inputs.readers.splits import merge_splits
 from varsleuth.inputs.reviews import FILE as REVIEWS_FILE
 from varsleuth.inputs.reviews import load_reviews
@@ -46,6 +47,8 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
     if shelf.problems:
         raise BadInput(*shelf.problems)
     shelf.cache.save_hashes()
+    if read["moves"]:
+        read["moves"] = read["moves"] | {"rows": one_move_each(read["moves"]["rows"])}
 
     def part(kind: str, name: str, columns: dict[str, str]) -> pd.DataFrame:
         if name in read[kind]:
