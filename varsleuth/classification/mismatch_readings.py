@@ -43,6 +43,8 @@ SOUND_EVIDENCE = 6.0
 DOUBT_EVIDENCE = 3.0
 LEAST_CORRELATION = 0.5
 """What another reading must reach, besides being better."""
+_STILL_FITS = 0.4
+"""Where the P&L repeats itself, another day may fit as well. That shows nothing while the day itself fits so well."""
 PATIENCE = 40
 """After so many days, a reading that fits no better than the one in force has nothing to show."""
 _CAP = 2.5
@@ -120,6 +122,7 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
         own = strength - strength[0]
         lead = np.where(possible, own + _borrowed(own, peers & (days >= FEWEST_DAYS) & possible), -np.inf)
         plausible = (own > 0) & (correlations >= LEAST_CORRELATION)
+        plausible &= (correlations[0] < _STILL_FITS) | (np.arange(len(READINGS)) == _RUN_DATE)[:, None, None]
         best = _best(lead, plausible)
         wins = ~decided & (np.where(plausible, lead, 0).max(axis=0) >= MISMATCH_EVIDENCE)
         beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))

@@ -152,13 +152,13 @@ def _scenarios(vectors: Vectors, trading_days: pd.DatetimeIndex) -> list[str]:
     lines = []
     for keys in vectors.windows[np.unique(vectors.window)]:
         weights = "equal weights" if vectors.weights is None else "the engine's weights"
-        moves = "moves of several days, scaled to one day" if is_multi_day(keys[-1:])[0] else "one-day moves"
+        moves = "moves of several days, divided by the root of their number" if is_multi_day(keys[-1:])[0] else "one-day moves"
         if is_numbered(keys[-1:])[0]:
             dates = "They have no dates."
         else:
             close, (first, latest) = vectors.keys["as_of"].iloc[0], np.sort(dates_of(keys))[[0, -1]]
             lag = trading_days.searchsorted(close, side="right") - trading_days.searchsorted(latest, side="right")
-            behind = f"{lag:,} trading day{'s' * (lag > 1)} before its close" if lag else "its own close"
+            behind = f"{lag:,} trading day{'s' if lag > 1 else ''} before its close" if lag else "its own close"
             dates = f"The last vector runs from {first} to {latest}, {behind}."
         repeats = np.count_nonzero(~is_dated(keys)) if is_dated(keys[-1:])[0] else 0
         twins = f" ({repeats:,} of them repeat a date)" if repeats else ""
