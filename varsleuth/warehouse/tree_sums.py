@@ -22,10 +22,6 @@ def unbalanced_parents(warehouse: Warehouse, since: Day, until: Day, imported: S
         SELECT date, portfolio FROM days JOIN children USING (date, portfolio)
         WHERE abs(clean_pnl - coalesce(residual_pnl, 0) - total) > 1e-9 * (gross + abs(clean_pnl))
             AND (residual_pnl IS NOT NULL OR portfolio NOT IN (SELECT unnest($imported::VARCHAR[])))
-            AND date NOT IN (
-                SELECT date FROM data_issues
-                WHERE as_of >= $since AND stage = 'pnl' AND kind IN ('missing_pnl', 'incomplete_parent')
-            )
         ORDER BY ALL
         """,
         {"since": since.date(), "until": until.date(), "imported": list(imported)},
