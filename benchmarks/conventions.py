@@ -2,13 +2,10 @@
 
     python -m benchmarks.conventions [--seeds 0 1 2 3 4] [--only sign ten_day ... false_alarms]
 
-Prints Markdown. Each export is a book of its own, run from its files as far as the verdicts.
+Prints Markdown. Each export is a book of its own, taken from its files as far as the verdicts.
 """
 
 import argparse
-import copy
-import hashlib
-import pickle
 import sys
 import tempfile
 import time
@@ -20,37 +17,22 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from assets.classification.exceptions import exceptions
-from assets.p_values.engine_checks import engine_checks
-from assets.running.session import open_session
-from assets.running.stages import in_order
-from benchmarks.books import table
 from benchmarks.classification import PERSISTENCE, SHAPES
 from benchmarks.classification_books import ftse_file, simulate_book
 from benchmarks.conventions_book import CONVENTIONS, Engine, Export, true_exceptions, write_export
 from varsleuth.book import Book
-from varsleuth.classification.daily import EXCEPTION
+from varsleuth.classification.daily import EXCEPTION, find_exceptions
 from varsleuth.classification.mismatch import MISMATCHED, SOUND, check_exports
+from varsleuth.classification.one_call import Inference
 from varsleuth.core.errors import BadInput
+from varsleuth.inputs.engine_reading import check_book_exports, imported_figures
+from varsleuth.inputs.loading import load_inputs
 
 SURE = 0.99
 
 
-class _Remembering:
-    """Workers that do no task twice. With no labels, every book trains its classifiers on the same simulated cases."""
-
-    def __init__(self) -> None:
-        self.results = {}
-
-    def map(self, function, tasks):
-        for task in tasks:
-            key = hashlib.sha256(pickle.dumps((function, task))).digest()
-            if key not in self.results:
-                self.results[key] = function(*task)
-            yield copy.deepcopy(self.results[key])
-
-
-_REMEMBERING = _Remembering()
+_MODELS: list[pd.DataFrame] = []
+"""With no labels, every book trains its classifiers on the same simulated cases. So that is done once."""
 
 
 @dataclass(frozen=True)
@@ -59,20 +41,32 @@ class Outcome:
     """The book's and the engine's: the last `verdict`, the `truth`, `reported` and `sure_and_wrong`."""
     flagged_after: np.ndarray
     """For each desk, the trading days from the first close to its mismatch; infinite if there is none."""
-    issues: int
+
+
+def judged(path: Path) -> Inference:
+    """A book's tables, from its files and by the pipeline's own functions, but with no warehouse to write."""
+    inputs = load_inputs(Book.open(path))
+    calendar, closes = inputs.book.calendar, inputs.vector_index["date"]
+    days = calendar.between(closes.min(), min(closes.max(), inputs.pnl["date"].max()))
+    block, pnl = imported_figures(inputs, days)
+    tables = Inference(block, pnl, days, None, calendar, inputs.book.settings)
+    tables.engine_checks = check_book_exports(inputs, block, pnl, days[0], None)
+    if len(official := inputs.official_var):
+        tables.exception_days = find_exceptions(pnl, official.assign(date=calendar.shift_each(official["date"], 1)))
+    if not _MODELS:
+        _MODELS.append(tables.models)
+    tables.models = _MODELS[0]
+    return tables
 
 
 def outcome_of(engine: Engine, export: Export) -> Outcome | None:
     """None if the files are refused."""
     with tempfile.TemporaryDirectory() as folder:
-        path = write_export(Path(folder), engine, export)
         try:
-            with open_session(Book.open(path), "conventions") as session:
-                session.stages, session.run.workers = in_order([exceptions, engine_checks]), _REMEMBERING
-                session.publish()
+            tables = judged(write_export(Path(folder), engine, export))
         except BadInput:
             return None
-        history, checks, issues = (table(path, name) for name in ("exception_history", "engine_checks", "data_issues"))
+    history, checks = tables.exception_history, tables.engine_checks
     truth = true_exceptions(engine, export)
     said = history.merge(truth, "left", on=EXCEPTION).sort_values("as_of")
     sure = np.maximum(said["p_model_issue"], 1 - said["p_model_issue"]) >= SURE
@@ -82,7 +76,7 @@ def outcome_of(engine: Engine, export: Export) -> Outcome | None:
 
     checks["close"] = checks["as_of"].rank(method="dense") - 1
     flagged = checks[checks["status"] == MISMATCHED].groupby("portfolio")["close"].min()
-    return Outcome(rows, flagged.reindex(engine.names, fill_value=np.inf).to_numpy(), len(issues))
+    return Outcome(rows, flagged.reindex(engine.names, fill_value=np.inf).to_numpy())
 
 
 def same_verdicts(outcome: Outcome, sound: Outcome) -> bool:
@@ -95,7 +89,7 @@ def same_verdicts(outcome: Outcome, sound: Outcome) -> bool:
 
 def cells(outcomes: list[Outcome | None]) -> list[str]:
     if any(outcome is None for outcome in outcomes):
-        return ["refused", *[""] * 6]
+        return ["refused", *[""] * 5]
     rows = pd.concat(outcome.exceptions for outcome in outcomes)
     reported, real, given = rows["reported"].notna(), rows["truth"].notna(), rows["verdict"].notna()
     wrong = int(rows["sure_and_wrong"].eq(True).sum())
@@ -106,7 +100,6 @@ def cells(outcomes: list[Outcome | None]) -> list[str]:
         f"{given.sum():,}",
         f"{(rows['verdict'] == rows['truth'])[given].mean():.0%}" if given.any() else "",
         f"{wrong:,} ({wrong / reported.sum():.1%})" if wrong else "0",
-        f"{max(outcome.issues for outcome in outcomes):,}",
     ]
 
 
@@ -120,7 +113,7 @@ def _flagged(days: np.ndarray) -> str:
 
 def conventions_table(names: list[str], engines: list[Engine]) -> None:
     header = ["The engine", "Stated", "Flagged: median and latest day", "Exceptions", "Missed, added", "Verdicts"]
-    _print_header([*header, "Right", "Sure and wrong", "Data issues", "Equals the sound export"])
+    _print_header([*header, "Right", "Sure and wrong", "Equals the sound export"])
     sound = [outcome_of(engine, CONVENTIONS["sound"].exports(engine)[0]) for engine in engines]
     for name in names:
         convention = CONVENTIONS[name]

@@ -24,7 +24,7 @@ class Engine:
     """Desks that each hold ten of 20 US shares. The engine moves three of the ten by the index."""
 
     seed: int
-    days: int = 120
+    days: int = 90
     desks: int = 5
     lookback: int = 250
 

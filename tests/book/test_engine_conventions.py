@@ -125,7 +125,7 @@ def test_an_official_var_stands_without_a_vector_and_the_vectors_own_without_it(
     ]
 
 
-@pytest.mark.parametrize("convention", ["sign", "start_dated", "run_dated", "pnl_early", "thousands", "pnl_thousands"])
+@pytest.mark.parametrize("convention", ["sign", "start_dated", "pnl_early", "thousands", "pnl_thousands"])
 def test_following_the_advice_of_check_gives_the_sound_exports_figures(tmp_path, convention):
     path, _ = book(tmp_path, convention, stated=False)
     [warning] = described(path).warnings

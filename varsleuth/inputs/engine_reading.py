@@ -99,7 +99,7 @@ def _stated(inputs: Inputs, name: str, file: str | None, patterns: Sequence[str]
 def describe_exports(inputs: Inputs, days: pd.DatetimeIndex) -> ExportDescription:
     """Check the export over the last of the book's `days`, from the input files alone."""
     days = days[-CLOSES_CHECKED:]
-    block, pnl = _rolled_up(inputs, days)
+    block, pnl = imported_figures(inputs, days)
     if not block:
         return ExportDescription([], [])
     checks = check_book_exports(inputs, block, pnl, days[0], None)
@@ -120,7 +120,7 @@ def describe_exports(inputs: Inputs, days: pd.DatetimeIndex) -> ExportDescriptio
     return ExportDescription(mismatch_warnings(checks[checks["as_of"] == last]), lines)
 
 
-def _rolled_up(inputs: Inputs, days: pd.DatetimeIndex) -> tuple[list[Vectors], pd.DataFrame]:
+def imported_figures(inputs: Inputs, days: pd.DatetimeIndex) -> tuple[list[Vectors], pd.DataFrame]:
     """The vectors and P&L of the portfolios that need no valuation."""
     imports, tree = Imports(inputs, days), inputs.tree
     summed_from_valued = {node for leaf in inputs.valued for node in lineage(leaf)}
