@@ -122,7 +122,7 @@ def _z2(sample: BacktestSample) -> Outcome:
 
 
 @lru_cache(maxsize=256)
-def _z2_null(days: int, shape: int, confidence: float, scenarios: int, rank_offset: int) -> Null:
+def _z2_null(days: int, shape: int, confidence: float, scenarios: int, rank_offset: int = 0) -> Null:
     tail, draws = (
         correct_tail(shape, confidence, scenarios, rank_offset),
         draws_for("z2", days, shape, confidence, scenarios),
