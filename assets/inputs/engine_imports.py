@@ -12,6 +12,6 @@ def engine_imports(run: Run) -> DailyMetrics:
     These portfolios join the valued ones at `pnl` and `scenario_vectors`. Their VaR P&L is usually unknown, so their
     verdicts are inferred.
     """
-    record_file_issues(run, "vectors", "pnl", "official_var", "engine")
+    record_file_issues(run, "vectors", "pnl", "official_var", "moves", "engine")
     index = run.inputs.vector_index
     return index[index["date"].isin(run.days)].groupby("date").size().to_frame("vectors")

@@ -19,7 +19,14 @@ from varsleuth.inputs.engines.placing import PortfolioMap
 from varsleuth.inputs.engines.problems import given_twice, misplaced, mixed_horizons, multi_day_pnl
 from varsleuth.inputs.engines.rates import Rates, may_be
 from varsleuth.inputs.engines.scenarios import ScenarioDates
-from varsleuth.inputs.engines.totals import PNL_COLUMNS, add_pnl, add_vectors, lacking_scenarios, without_breakdowns
+from varsleuth.inputs.engines.totals import (
+    PNL_COLUMNS,
+    add_pnl,
+    add_vectors,
+    labels,
+    lacking_scenarios,
+    without_breakdowns,
+)
 from varsleuth.inputs.engines.vector_store import VectorStore
 
 UNDATED_KINDS = ("portfolios", "scenarios")
@@ -217,10 +224,9 @@ def _official_figures(
         return _empty(_OFFICIAL), pd.DataFrame()
     rows = without_breakdowns(rows, "date")
     is_whole = rows["total"] | ((rows["name"] == rows["portfolio"]) & (rows["trade"] == ""))
-    theirs = rows.reset_index().merge(vectors, on=_KEY, suffixes=("", "_of_vector"))
-    other = (theirs["name"] != theirs["name_of_vector"]) | (
-        (theirs["trade"] != "") & (theirs["trade"] != theirs["trade_of_vector"])
-    )
+    theirs = rows.assign(label=labels(rows)).reset_index()[[*_KEY, "index", "label"]]
+    theirs = theirs.merge(vectors[[*_KEY, "name", "trade"]])
+    other = (theirs["label"] != theirs["name"]) & (theirs["label"] != theirs["trade"])
     shared = rows.index.isin(theirs.loc[other, "index"]) | rows.duplicated([*_KEY, "confidence"], keep=False)
     partial = ~is_whole & shared
     known = rows["portfolio"].isin(Tree.of([*vectors["portfolio"].unique(), *pnl["portfolio"].unique(), *valued]).nodes)

@@ -96,9 +96,11 @@ class PortfolioMap:
         codes = parts.groupby([parts["portfolio"], trades], observed=True, sort=False).ngroup().to_numpy()
         first = parts.assign(trade=trades).iloc[np.unique(codes, return_index=True)[1]]
         targets = [self._portfolio(name, trade) for name, trade in zip(first["portfolio"], first["trade"], strict=True)]
-        if problems := self._unplaced(first[[target is None for target in targets]]):
+        if problems := self._unplaced(first[np.array([target is None for target in targets], bool)]):
             raise BadInput(*problems)
-        whole = np.array([folded(name) in TOTALS and not trade for name, trade in first[["portfolio", "trade"]].to_numpy()], bool)
+        whole = np.array(
+            [folded(name) in TOTALS and not trade for name, trade in first[["portfolio", "trade"]].to_numpy()], bool
+        )
         placed = parts.assign(name=parts["portfolio"], portfolio=pd.array(targets, "str").take(codes))
         return placed.assign(total=parts.get("total", False) | whole[codes])
 

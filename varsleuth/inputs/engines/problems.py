@@ -1,6 +1,7 @@
 """What is wrong between an engine's files, each of which can be read by itself."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 
 import pandas as pd
 
@@ -14,28 +15,36 @@ from varsleuth.inputs.sheets.headers import folded
 
 def given_twice(parts: pd.DataFrame, what: str, also: Sequence[str] = ()) -> Iterator[str]:
     """Two files may give different trades of a portfolio, but not the same trade, nor the whole and a trade."""
+    # A file with no portfolio column names its trades' book after itself, so a trade is known by its portfolio too.
+    by_trade = parts[(parts["trade"] != "") & ~parts["total"]]
+    yield from _twice(parts, what, also) or _twice(by_trade.assign(name=by_trade["portfolio"]), what, also)
+
+
+def _twice(parts: pd.DataFrame, what: str, also: Sequence[str]) -> list[str]:
     named = ["date", "name", *also]
     parts = parts[parts.duplicated(named, keep=False)]
     whole = (parts["trade"] == "").groupby([parts[column] for column in named]).transform("any")
     parts = parts.assign(trade=parts["trade"].mask(whole, "")).drop_duplicates([*named, "trade", "file"])
     parts = parts[parts.duplicated([*named, "trade"], keep=False)]
-    reported: set[tuple[str, str]] = set()
-    for _, rows in parts.assign(label=labels(parts)).groupby([*named, "trade"]):
-        first, second, *_ = rows.sort_values(["file", "line"]).itertuples()
-        if (first.file, second.file) not in reported:
-            reported.add((first.file, second.file))
-            yield (
+    problems: dict[tuple[str, str], str] = {}
+    for _, rows in (
+        parts.assign(label=labels(parts)).sort_values([*named, "trade"]).head(10_000).groupby([*named, "trade"])
+    ):
+        for first, second in islice(pairwise(rows.sort_values(["file", "line"]).itertuples()), 1):
+            problems.setdefault(
+                (first.file, second.file),
                 f'{place(second.file, second.line)}: gives {what} for "{second.label}" on {second.date:%Y-%m-%d}, '
                 f"and so does {place(first.file, first.line)}. Keep each day of a "
-                f"{'trade' if second.trade else 'portfolio'} in one file."
+                f"{'trade' if second.trade else 'portfolio'} in one file.",
             )
+    return list(problems.values())
 
 
 def mixed_horizons(vectors: pd.DataFrame) -> Iterator[str]:
     spans = vectors.drop_duplicates(["date", "portfolio", "horizon"])
     for row in spans[spans.duplicated(["date", "portfolio"])].head(1).itertuples():
         yield (
-            f'{place(row.file, row.line)}: these scenarios span {row.horizon} trading days, and others of '
+            f"{place(row.file, row.line)}: these scenarios span {row.horizon} trading days, and others of "
             f'"{row.portfolio}" do not, so they cannot be added. Export all over one day.'
         )
 
@@ -44,8 +53,8 @@ def multi_day_pnl(pnl: pd.DataFrame) -> Iterator[str]:
     if len(pnl) and (pnl["horizon"] > 1).all():
         row = pnl.iloc[0]
         yield (
-            f"{place(row['file'], row['line'])}: this P&L is over {row['horizon']} trading days, and an exception is one "
-            "day's loss. Export each day's P&L. In ORE, set mporDays to 1."
+            f"{place(row['file'], row['line'])}: this P&L is over {row['horizon']} trading days, and an exception is "
+            "one day's loss. Export each day's P&L. In ORE, set mporDays to 1."
         )
 
 

@@ -68,7 +68,9 @@ def fill_portfolio(source: Source, frame: pd.DataFrame, header: Row, found: Mapp
             # A file a day must not make a portfolio a day.
             name = _DATE_IN_NAME.sub("", source.stem).strip("-_ .") or source.stem
             advice = source.setting('portfolio = "Firm/Desk"')
-            source.note("assumed", f"No portfolio column, so all rows are {quoted(name)}. To change that: {advice}")
+            unless = ", unless [vectors] portfolios sorts the trades" if "trade" in found else ""
+            cause = f"No portfolio column, so all rows are {quoted(name)}{unless}."
+            source.note("assumed", f"{cause} To change that: {advice}")
         frame["portfolio"] = constant(name, len(frame))
     check_names(source, frame, "portfolio")
 

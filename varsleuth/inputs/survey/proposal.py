@@ -133,7 +133,7 @@ def _overlap(one: Sample, other: Sample, mapping: pd.DataFrame) -> bool:
     key = ["portfolio", *(["trade"] if all(by_trade) else [])]
     key += ["confidence"] if one.series.kind == "official_var" else []
     spans = [frame.groupby(key)["date"].agg(["min", "max"]) for frame in frames]
-    shared = spans[0].join(spans[1], how="inner", rsuffix="_other")
+    shared = spans[0].join(spans[1].add_suffix("_other"), how="inner")
     return bool(((shared["min"] <= shared["max_other"]) & (shared["min_other"] <= shared["max"])).any())
 
 
