@@ -11,6 +11,7 @@ from assets.backtests.mend_backtests import mend_backtests
 from assets.backtests.performance import performance
 from assets.classification.exceptions import exceptions
 from assets.classification.model_evidence import model_evidence
+from assets.classification.suspects import suspects
 from assets.credit.credit_backtests import credit_backtests
 from assets.credit.credit_exposure import credit_exposure
 from assets.p_values.engine_checks import engine_checks
@@ -38,6 +39,7 @@ from varsleuth.warehouse.report import evening_counts
         attribution,
         backtests,
         model_evidence,
+        suspects,
         performance,
         risk_components,
         stressed_risk,

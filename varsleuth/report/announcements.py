@@ -6,7 +6,7 @@ from hashlib import sha256
 import pandas as pd
 
 from varsleuth.book import Book
-from varsleuth.report import headlines, narrative, trading
+from varsleuth.report import headlines, narrative, reasons, trading
 from varsleuth.report.alerts import read_alerts
 from varsleuth.report.cases import Case, read_cases
 from varsleuth.report.corrections import Correction, read_corrections
@@ -126,7 +126,7 @@ def zone_grounds(change: ZoneChange, confidence: float) -> str:
 
 
 def _exception(case: Case) -> str:
-    sure, reason = narrative.basis(case.top), narrative.reason(case)
+    sure, reason = narrative.basis(case.top), reasons.reason(case)
     sentences = [
         f"{case.portfolio} {narrative.loss(case)}",
         f"{narrative.verdict_of(case.top)}{f' ({sure})' if sure else ''}.",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from varsleuth.classification.caution import WITHHELD
 from varsleuth.report.rows import Row, grouped
 
 EXACT = ("label", "rule")
@@ -53,7 +54,7 @@ def breaches(exceptions: pd.DataFrame) -> list[Breach]:
 
 def is_withheld(row: Row) -> bool:
     """Whether a row of `exception_history` has no verdict because the engine's files do not fit together."""
-    return row["verdict"] is None and row.get("caution") == "engine_mismatch"
+    return row["verdict"] is None and row["caution"] == WITHHELD
 
 
 def probability(row: Row) -> float | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from varsleuth.book import Book
+from varsleuth.classification.classifiers import KINDS
 from varsleuth.classification.rule import is_model_issue
 from varsleuth.core.arrays import FloatArray
 from varsleuth.inputs.market.doubts import DOUBT_KINDS
@@ -20,18 +21,12 @@ from varsleuth.warehouse.tables.attribution import ATTRIBUTION_HISTORY
 from varsleuth.warehouse.tables.book import DATA_ISSUES, LABELS, PNL, SCENARIO_DETAILS, SCENARIO_VECTORS
 from varsleuth.warehouse.tables.classification import FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES, VERDICTS
 from varsleuth.warehouse.tables.engine_checks import ENGINE_CHECKS
+from varsleuth.warehouse.tables.inference import LEADING_FACTORS, SUSPECTS
 from varsleuth.warehouse.tables.measures import OFFICIAL_RISK
 from varsleuth.warehouse.tables.sign_off import REVIEWS
 from varsleuth.warehouse.tables.valuation import EXCEPTION_CAUSES, PNL_CAUSES
 
-CLASSIFIERS = {
-    "rule": "Rule",
-    "reconstruction": "Reconstruction",
-    "same_day": "Same-day",
-    "svm": "SVM",
-    "knn": "Nearest neighbours",
-    "implied": "Implied p-value",
-}
+CLASSIFIERS = {"rule": "Rule"} | {name: kind.title for name, kind in KINDS.items()}
 CAUSES = {
     "proxy_basis": "Proxy basis",
     "nonlinearity": "Nonlinearity",
@@ -55,6 +50,8 @@ _TABLES = (
     ATTRIBUTION_HISTORY,
     LABELS,
     REVIEWS,
+    LEADING_FACTORS,
+    SUSPECTS,
 )
 _OF_THE_EVE = (SCENARIO_VECTORS, SCENARIO_DETAILS, OFFICIAL_RISK)
 
@@ -118,7 +115,7 @@ class Case(Breach):
 
         Empty where they would only distract: the verdict is exact or withheld, or a caution has overruled them.
         """
-        if self.is_exact or self.top.get("caution"):
+        if self.is_exact or self.top["caution"]:
             return {}
         given = {name: answers.get(self.top["confidence"]) for name, answers in self.answers.items()}
         return {name: answer["p_model_issue"] for name, answer in given.items() if answer}
@@ -136,7 +133,7 @@ class Case(Breach):
             if is_model_issue(self.pnl["var_pnl"], top["var"]):
                 return None
             loss, noise = -self.pnl["unexplained_pnl"], 0.0
-        elif self.estimate and self.estimate["standard_error"] is not None and not top.get("caution"):
+        elif self.estimate and self.estimate["standard_error"] is not None and not top["caution"]:
             loss, noise = self.estimate["var_pnl"] - top["clean_pnl"], 2 * self.estimate["standard_error"]
         else:
             return None
@@ -252,8 +249,8 @@ def _case(book: Book, breach: Breach, as_of: pd.Timestamp, found: dict[Table, li
         attribution={measure: fits[measure] for measure in MEASURES if measure in fits},
         labels=sorted(found[LABELS], key=lambda label: (label["as_of"], label["confidence"] is not None)),
         reviews=found[REVIEWS],
-        leading_factors=[],
-        suspects=[],
+        leading_factors=found[LEADING_FACTORS],
+        suspects=found[SUSPECTS],
         market_moves=market_moves,
         doubts=[doubt for doubt in doubts if not doubt.endswith(_MISVALUED)],
         misvalued=[doubt.removesuffix(_MISVALUED) for doubt in doubts if doubt.endswith(_MISVALUED)],

@@ -2,13 +2,13 @@
 
 from varsleuth.backtests.basel import traffic_light
 from varsleuth.classification.rule import is_model_issue
+from varsleuth.report import inferred
 from varsleuth.report.breaches import EXACT, Breach, excess, is_withheld, probability
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, Case
-from varsleuth.report.drivers import components, drivers
+from varsleuth.report.drivers import drivers
 from varsleuth.report.news import WINDOW
 from varsleuth.report.rows import Row
 from varsleuth.report.wording import (
-    amount,
     chance,
     level,
     listing,
@@ -170,7 +170,9 @@ def _inferred_verdict(case: Case) -> str:
             f"The model's own P&L is estimated at {money(own, case.currency)} "
             f"(standard error {money(error, case.currency)}){rest}."
         )
-    if not top["final"] and case.p_values and case.as_of < case.p_values["forward_due"]:
+    if top["caution"]:
+        sentences.append(inferred.caution(top))
+    elif not top["final"] and case.p_values and case.as_of < case.p_values["forward_due"]:
         sentences.append(f"The verdict is provisional until {long_date(case.p_values['forward_due'])}.")
     elif not top["final"]:
         sentences.append("The verdict is provisional.")
@@ -206,13 +208,11 @@ def missed(case: Case) -> str:
         return ""
     about = "an estimated " if case.pnl["var_pnl"] is None else ""
     var = case.top["var"]
-    size = (
-        ""
-        if var <= 0
-        else f", {number(loss / var, 1)} times the VaR"
-        if loss >= 1.05 * var
-        else f", {percent(loss / var)} of the VaR"
-    )
+    size = ""
+    if var > 0:
+        size = (
+            f", {number(loss / var, 1)} times the VaR" if loss >= 1.05 * var else f", {percent(loss / var)} of the VaR"
+        )
     return f"But the model missed {about}{money(loss, case.currency)} of the loss{size}."
 
 
@@ -220,7 +220,7 @@ def cause(case: Case) -> str:
     """The leading cause of the unexplained loss: exact where the positions are known, and else inferred."""
     flaw = case.flaw
     if flaw is None:
-        return ""
+        return inferred.suspects(case.suspects, case.currency) if case.top["verdict"] == "model_issue" else ""
     name, meaning = _CAUSES[flaw["cause"]]
     cost, part = (money(-(flaw[figure] or 0), case.currency) for figure in ("pnl", "instrument_pnl"))
     where = ""
@@ -233,6 +233,8 @@ def cause(case: Case) -> str:
 def moves(case: Case) -> str:
     """The market's part, unless the model was to blame."""
     row = case.cause
+    if case.top["verdict"] == "market_move" and case.leading_factors and (row is None or row["partial"]):
+        return inferred.leading_factors(case.leading_factors, case.currency)
     found = [move for move, _ in factor_moves(case)]
     if row is None or not found or row["cause"] in CAUSES or case.top["verdict"] == "model_issue":
         return ""
@@ -313,33 +315,3 @@ def warning(case: Case) -> str:
     ):
         sentences.append(f"The portfolio's own data has an issue on the day or the close before: {listing(kinds)}.")
     return " ".join(sentences)
-
-
-def reason(case: Case) -> str:
-    """The why and where in a few words, for a table's cell."""
-    if case.withheld:
-        return "The engine's files do not fit together"
-    flaw = case.flaw
-    if flaw and not case.hides_a_flaw:
-        return CAUSES[flaw["cause"]] + (f" in {flaw['instrument']}" if flaw["instrument"] else "")
-    if case.missed_loss is None:
-        return _where(case)
-    about = "about " if case.pnl["var_pnl"] is None else ""
-    why = f" ({words(flaw['cause'])})" if flaw else ""
-    return f"{_where(case)}; the model also missed {about}{amount(case.missed_loss)}{why}"
-
-
-def _where(case: Case) -> str:
-    row, verdict = case.cause, case.top["verdict"]
-    if row and not row["partial"] and (found := factor_moves(case)):
-        return ", ".join(move for move, _ in found[:2])
-    if verdict == "model_issue" and case.suspects:
-        return f"Suspect: {case.suspects[0]['factor']} (inferred)"
-    measure = case.telling_measure
-    if measure in case.attribution and (worst := components(case, measure)[0]).pnl < 0:
-        return f"Largest {'unexplained ' * (measure == 'unexplained')}loss in {worst.name}"
-    if verdict == "market_move" and case.leading_factors:
-        return f"Led by {listing([row['factor'] for row in case.leading_factors[:2]])} (inferred)"
-    if case.estimate:
-        return f"Model's P&L about {amount(case.estimate['var_pnl'])}"
-    return "" if case.pnl["var_pnl"] is None else f"Model's own P&L {amount(case.pnl['var_pnl'])}"

@@ -14,6 +14,7 @@ from varsleuth.report.breaches import excess
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, MEASURES
 from varsleuth.report.charts import case as case_charts
 from varsleuth.report.news import WINDOW
+from varsleuth.report.reasons import reason
 from varsleuth.report.register import broken_on, review_step
 from varsleuth.report.tree_rows import TREND_DAYS, zone_count
 
@@ -53,6 +54,7 @@ def environment() -> Environment:
         "excess": excess,
         "limit_breach": headlines.limit_breach,
         "limit_used": headlines.limit_used,
+        "reason": reason,
         "review_step": review_step,
         "zone_count": zone_count,
         "zone_grounds": zone_grounds,
