@@ -9,7 +9,7 @@ import pytest
 from pipeline.summary import print_summary
 from tests.report.listener import listening
 from tests.report.pages import news_of, page_of, section
-from tests.report.troubled_book import PAIR, PROP, PROXIED, TRADED
+from tests.report.troubled_book import CRASH, PAIR, PROP, PROXIED, TRADED
 from varsleuth.book import Book
 from varsleuth.report.announcements import warnings
 from varsleuth.report.explanation import explain_day
@@ -51,6 +51,12 @@ def test_alerts_stand_above_the_headline_of_the_page_and_of_explain(doubted):
     assert in_order(section(page_of(doubted), "summary"), FLIPPED, MISVALUED, STALE, "Prop broke", COVERED)
     with news_of(doubted, TRADED) as news:
         assert in_order(explain_day(news, TRADED, 110), FLIPPED, MISVALUED, STALE, "Prop broke")
+
+
+def test_explain_warns_of_a_mismatch_that_was_found_after_the_day(doubted):
+    with news_of(doubted, CRASH) as news:
+        assert "signs are opposite" in explain_day(news, TRADED, 999)
+        assert "signs are opposite" not in explain_day(news, CRASH, 999)
 
 
 def test_a_report_on_one_branch_has_only_its_own_alerts(doubted):

@@ -24,9 +24,13 @@ class Alert:
     """Each names one fault, and stays the same for as long as the fault stands."""
 
 
-def read_alerts(news: News) -> list[Alert]:
-    """Those that stand at the day's close, the gravest first."""
-    found = (_engine_mismatch(news), _value_mismatch(news), _stale_positions(news))
+def read_alerts(news: News, known: pd.Timestamp | None = None) -> list[Alert]:
+    """Those that stand at the day's close, the gravest first.
+
+    An export takes some days to be found out, so a mismatch that stands at the later close `known` counts too.
+    """
+    mismatch = _engine_mismatch(news, news.day) or (_engine_mismatch(news, known) if known else None)
+    found = (mismatch, _value_mismatch(news), _stale_positions(news))
     return [alert for alert in found if alert]
 
 
@@ -62,8 +66,8 @@ def coverage(exposure: Row | None) -> str:
     return " ".join(sentences)
 
 
-def _engine_mismatch(news: News) -> Alert | None:
-    checks = news.ours(news.warehouse.read(ENGINE_CHECKS, news.day, news.day, status="mismatched"))
+def _engine_mismatch(news: News, day: pd.Timestamp) -> Alert | None:
+    checks = news.ours(news.warehouse.read(ENGINE_CHECKS, day, day, status="mismatched"))
     if checks.empty:
         return None
     facts = [f"{row['reading']}|{iso(row['since'])}|{row['portfolio']}" for row in rows(checks)]

@@ -45,7 +45,7 @@ def explain_day(news: News, as_of: pd.Timestamp, width: int) -> str:
     cases = read_cases(book, news.warehouse, found, as_of)
     title = f"{day.day_name()} {long_date(day)}"
     currency, on_actual = book.settings.currency, news.on_actual
-    blocks = [_wrap([f"Warning: {alert.title}.", *alert.paragraphs], width) for alert in read_alerts(news)]
+    blocks = [_wrap([f"Warning: {alert.title}.", *alert.paragraphs], width) for alert in read_alerts(news, as_of)]
     if cases or on_actual:
         head, verdicts = headlines.headline(found, on_actual, len(tested)), headlines.verdicts(cases, found, on_actual)
         known = f"Amounts are in {currency}, verdicts as known on {long_date(as_of)}."

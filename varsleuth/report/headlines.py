@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from varsleuth.report import narrative, trading
-from varsleuth.report.breaches import Breach, is_withheld
+from varsleuth.report.breaches import Breach, is_withheld, probability
 from varsleuth.report.cases import Case
 from varsleuth.report.news import News
 from varsleuth.report.rows import Row
 from varsleuth.report.tree_rows import Standing
 from varsleuth.report.wording import amount, count, level, listing, missing, money, percent, words
+
+SURE = 0.9
+"""A verdict that claims no more than this is not stated as a fact."""
 
 
 def headline(breaches: Sequence[Breach], on_actual: Sequence[Row], portfolios: int) -> str:
@@ -98,7 +101,10 @@ def _tally(clean: list[Row], on_actual: int) -> str:
         return f"{'Its' if on_actual == 1 else 'Their'} clean P&L did not break it."
     given = [row["verdict"] for row in clean]
     if len(set(given)) == 1 and given[0] and not on_actual:
-        return f"It is a {words(given[0])}." if len(given) == 1 else f"All are {words(given[0])}s."
+        is_sure = all((probability(row) or 0) > SURE for row in clean)
+        if len(given) == 1:
+            return f"It {'is' if is_sure else 'seems to be'} a {words(given[0])}."
+        return f"{'Both' if len(given) == 2 else 'All'} {'are' if is_sure else 'seem to be'} {words(given[0])}s."
     withheld = sum(is_withheld(row) for row in clean)
     pending = given.count(None) - withheld
     if len(clean) == 1 and not on_actual:

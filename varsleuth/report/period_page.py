@@ -29,7 +29,7 @@ def render_period(record: PeriodRecord) -> bytes:
         "news": end,
         "title": end.title,
         "currency": end.book.settings.currency,
-        "alerts": read_alerts(end),
+        "alerts": read_alerts(end, record.known),
         "notes": [note for root in record.roots if (note := coverage(end.exposures.get(root.portfolio)))],
         "findings": findings(record, best),
         "lone_root": lone_root,

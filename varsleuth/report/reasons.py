@@ -28,7 +28,8 @@ def _where(case: Case) -> str:
         return f"Suspect: {case.suspects[0]['factor']} (inferred)"
     measure = case.telling_measure
     if measure in case.attribution and (worst := components(case, measure)[0]).pnl < 0:
-        return f"Largest {'unexplained ' * (measure == 'unexplained')}loss in {worst.name}"
+        basis = " (estimated)" if case.attribution[measure]["estimated"] else ""
+        return f"Largest {'unexplained ' * (measure == 'unexplained')}loss in {worst.name}{basis}"
     if verdict == "market_move" and case.leading_factors:
         return f"Led by {listing([row['factor'] for row in case.leading_factors[:2]])} (inferred)"
     if case.estimate:

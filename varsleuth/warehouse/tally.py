@@ -13,9 +13,11 @@ def exception_counts(warehouse: Warehouse, since: Day) -> pd.DataFrame:
             count(*) FILTER (verdict = 'market_move') AS market_move,
             count(*) FILTER (verdict = 'model_issue') AS model_issue,
             count(*) FILTER (NOT final) AS pending,
-            count(*) FILTER (needs_review) AS to_review,
+            count(*) FILTER (needs_review AND NOT is_withheld) AS to_review,
+            count(*) FILTER (is_withheld) AS withheld,
             max(date) AS latest
-        FROM exceptions WHERE date >= ? GROUP BY ALL ORDER BY ALL
+        FROM (SELECT *, verdict IS NULL AND coalesce(caution = 'engine_mismatch', false) AS is_withheld FROM exceptions)
+        WHERE date >= ? GROUP BY ALL ORDER BY ALL
         """,
         [since.date()],
     )
