@@ -54,7 +54,7 @@ class Claims:
 
 
 def position_losses(priced: Priced, claims: Claims) -> pd.DataFrame:
-    """`as_of, portfolio, issuer, instrument, shares, bonds`: one row a position, positive for a loss."""
+    """`as_of, portfolio, issuer, shares, bonds`: one row a position, positive for a loss."""
     held, lines = priced.positions, priced.lines
     of_lines = (_unit_losses(priced, batch, lines.instrument[span], claims) for batch, span in priced.spans())
     losses = priced.by_position(of_lines) * priced.amounts
@@ -65,7 +65,6 @@ def position_losses(priced: Priced, claims: Claims) -> pd.DataFrame:
             "as_of": priced.days[held.day[kept]],
             "portfolio": pd.array(priced.leaves, "str")[held.leaf[kept]],
             "issuer": pd.array(claims.issuer, "str")[instrument],
-            "instrument": pd.array(priced.contracts.names, "str")[instrument],
             "shares": np.where(claims.is_debt[instrument], 0.0, losses[kept]),
             "bonds": np.where(claims.is_debt[instrument], losses[kept], 0.0),
         }

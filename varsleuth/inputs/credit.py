@@ -16,7 +16,9 @@ from varsleuth.inputs.cache.digests import dated_digests
 from varsleuth.inputs.cache.store import Summaries
 from varsleuth.inputs.cache.summaries import as_issues
 from varsleuth.inputs.credit_predictors import own_columns, resolve_predictors
+from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.write_offs import WRITTEN_OFF, mark_write_offs
+from varsleuth.valuation.instruments.bond import Bond
 from varsleuth.valuation.instruments.instrument import Instrument
 
 
@@ -31,6 +33,7 @@ class CreditInputs:
     loans: LoanBook | None
     predictors: dict[str, list[str]]
     """By target."""
+    instruments: Mapping[str, Instrument]
 
     @property
     def listings(self) -> pd.DataFrame:
@@ -65,7 +68,10 @@ class CreditInputs:
 
     def doubts(self, prices: pd.DataFrame) -> pd.DataFrame:
         """The data issues that only several files together show."""
-        found = [] if self.sheets is None else [self._unpriced(self.sheets, prices), _prices_after_zero(prices)]
+        found = []
+        if (sheets := self.sheets) is not None:
+            found += [self._unpriced(sheets, prices), self._misspelt(sheets), self._defaulted_bonds(sheets)]
+            found.append(_prices_after_zero(prices))
         if self.history and (paid := self.history.recoveries) is not None:
             first_default = self.history.defaults.groupby("facility")["default_date"].min()
             stray = paid[~(paid["date"] >= first_default.reindex(paid["facility"]).to_numpy())]
@@ -78,6 +84,29 @@ class CreditInputs:
         rows = sheets[sheets["shares"].notna() & ~sheets["factor"].isin(factors)].drop_duplicates("issuer")
         details = [f'There are no prices for "{name}".{did_you_mean(name, factors)}' for name in rows["factor"]]
         return rows[["date"]].assign(subject=rows["issuer"], kind="credit", detail=details)
+
+    def _misspelt(self, sheets: pd.DataFrame) -> pd.DataFrame:
+        """An issuer need not be in the issuers file, but one that nearly is would have its losses split in two."""
+        named = {instrument.issuer for instrument in self.instruments.values() if instrument.issuer}
+        named |= set(self.loans.rows["issuer"].dropna()) if self.loans else set()
+        firsts = sheets.drop_duplicates("issuer")
+        listed = {folded(row.issuer): row for row in firsts.itertuples()}
+        rows = []
+        for name in sorted(named - set(firsts["issuer"])):
+            if near := listed.get(folded(name)):
+                detail = f'This counts as another issuer than "{near.issuer}". If it is the same, spell it alike.'
+                rows.append((near.date, name, detail))
+        return pd.DataFrame(rows, columns=["date", "subject", "detail"]).assign(kind="credit")
+
+    def _defaulted_bonds(self, sheets: pd.DataFrame) -> pd.DataFrame:
+        failed = sheets.dropna(subset="defaulted_on").groupby("issuer")["defaulted_on"].first()
+        bonds = [bond for bond in self.instruments.values() if isinstance(bond, Bond) and bond.issuer in failed.index]
+        rows = [(failed[bond.issuer], bond.name) for bond in bonds if bond.maturity > failed[bond.issuer].date()]
+        detail = (
+            "Its issuer has defaulted, but it is still valued on its curve and spread. The P&L shows the loss only as "
+            "far as the spread does, and the rest stays in the loss on default."
+        )
+        return pd.DataFrame(rows, columns=["date", "subject"]).assign(kind="credit", detail=detail)
 
 
 def load_credit(
@@ -109,7 +138,7 @@ def load_credit(
         rate = settings.discount_rate / 100
         history = DefaultHistory(own_columns(defaults), of_defaults, paid, settings.workout_months, rate)
     loans = None if facilities is None else LoanBook(own_columns(facilities), of_facilities)
-    return CreditInputs(settings, None if issuers is None else _sheets(issuers), history, loans, by_target)
+    return CreditInputs(settings, None if issuers is None else _sheets(issuers), history, loans, by_target, instruments)
 
 
 def _sheets(issuers: pd.DataFrame) -> pd.DataFrame:

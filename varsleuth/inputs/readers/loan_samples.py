@@ -17,6 +17,7 @@ from varsleuth.inputs.sheets.reading import Source, quoted
 
 DERIVED = ("utilisation", "undrawn")
 """Predictors that are worked out from `limit` and `drawn`, where the file has no such column."""
+LEAST_DATES = 3
 EVENT_WORDS = ("bad", "default", "defaulted", "yes", "y", "true")
 
 
@@ -60,7 +61,7 @@ def read_sample(path: Path, request: Request, formats: FormatSettings) -> LoanSa
     if in_percent(target.to_numpy()):
         mend = "A target is a fraction: write 0.45 or 45%, and not 45 or an amount."
         raise source.stop(f"most of its values are far above 1. {mend}", column=request.target)
-    _refuse_outcomes(loans, predictors.drop(columns=list(request.allowed)), target)
+    _refuse_outcomes(loans, predictors.drop(columns=list(set(request.allowed) - {request.target})), target)
 
     lacking = target.isna()
     if lacking.any():
@@ -76,6 +77,9 @@ def read_sample(path: Path, request: Request, formats: FormatSettings) -> LoanSa
     if "weight" in extras and not extras.loc[~lacking, "weight"].any():
         source.refuse("no loan has a weight above 0.", column=request.weight)
     source.raise_problems()
+    if "date" in extras and extras.loc[~lacking, "date"].nunique() < LEAST_DATES:
+        notes.append(f"{quoted(request.date)} has too few different dates for a test in time order, so it is not used.")
+        extras = extras.drop(columns="date")
     kept = [part[~lacking].reset_index(drop=True) for part in (predictors, target, extras)]
     return LoanSample(kept[0], kept[1], kept[2], [*file_notes(source), *notes])
 
