@@ -53,9 +53,8 @@ def print_comparison(found: Comparison, sample: LoanSample, show_bins: bool) -> 
     model, scores = found.model, _scores(found, sample)
     flag = is_flag(sample.target.to_numpy())
     weighted = "weighted " if "weight" in sample.extras else ""
-    print(
-        f"{found.rows:,} loans. The {weighted}{'default rate' if flag else f'mean of {model.target}'} is {found.mean:.4f}."
-    )
+    figure = "default rate" if flag else f"mean of {model.target}"
+    print(f"{found.rows:,} loans. The {weighted}{figure} is {found.mean:.4f}.")
     if found.clipped:
         raw = np.average(sample.target, weights=sample.extras.get("weight"))
         print(

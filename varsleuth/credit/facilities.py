@@ -125,7 +125,7 @@ class LoanDays:
 
 
 def defaults_since(standing: pd.DataFrame, defaults: pd.DataFrame) -> pd.DataFrame:
-    """With the index of `standing`: each facility's first `default_date` from its row's date on, and when it was `known`.
+    """By row of `standing`: the facility's first `default_date` from its row's date on, and when it was `known`.
 
     A later row that still lists the facility is trusted, since it may have been cured.
     """

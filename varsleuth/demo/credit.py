@@ -106,7 +106,7 @@ def _new_loans(rng: np.random.Generator, count: int) -> pd.DataFrame:
 
 
 def _workouts(defaults: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-    """Dated recoveries, and when each workout ends. A cure is quick and nearly whole; a liquidation is slow and poor."""
+    """Dated recoveries, and when each workout ends. A cure is quick and nearly whole; a sale is slow and poor."""
     rng, count = seeded(SEED, "demo", "workouts"), len(defaults)
     cover = (defaults["collateral"].map(COLLATERAL) / defaults["loan_to_value"]).fillna(0).to_numpy()
     is_cured = rng.random(count) < expit(-1.4 + 2.0 * cover - 0.7 * _in_downturn(pd.DatetimeIndex(defaults["date"])))

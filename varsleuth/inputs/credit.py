@@ -199,7 +199,7 @@ def _prices_after_zero(prices: pd.DataFrame) -> pd.DataFrame:
     firsts = rows.assign(revived=revived).drop_duplicates(["factor", "revived"])
     details = np.where(
         firsts["revived"],
-        "The share was written off at 0, so this price and later ones are ignored. If it still trades, remove the zeros.",
+        "The share was written off at 0, so prices from here on are ignored. If it still trades, remove the zeros.",
         "The issuer has defaulted, so the price of 0 is real. The share is worth nothing from here on.",
     )
     return firsts[["date"]].assign(subject=firsts["factor"].astype("str"), kind="credit", detail=details)

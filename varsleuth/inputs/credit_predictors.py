@@ -36,7 +36,7 @@ def resolve_predictors(
         shared = sorted(name for name in further if name not in _NEVER and all(file.has(name) for file in files))
         wanted = {LGD: shared, settings.ead_target: list(dict.fromkeys([*shared, *OF_DRAWINGS]))}
     else:
-        wanted = dict.fromkeys((LGD, settings.ead_target), list(dict.fromkeys(settings.predictors)))
+        wanted = {target: list(dict.fromkeys(settings.predictors)) for target in (LGD, settings.ead_target)}
         if problems := list(_unfit(settings.predictors, files)):
             raise BadInput(*problems)
     by_target = {target: [name for name in names if not is_outcome(name, target)] for target, names in wanted.items()}
@@ -96,7 +96,7 @@ class _Columns:
 def _unfit(names: tuple[str, ...], files: list[_Columns]) -> Iterator[str]:
     for name in names:
         if is_outcome(name, LGD):
-            yield f'varsleuth.toml: [credit] predictors: "{name}" is an outcome, known only after the default. Take it out.'
+            yield f'varsleuth.toml: [credit] predictors: "{name}" is an outcome of the default. Take it out.'
             continue
         for file in (file for file in files if not file.has(name)):
             hint = did_you_mean(name, file.names)

@@ -80,7 +80,7 @@ class Network(CreditRegressor):
             by_first = inputs.T @ np.column_stack([by_score, by_unit])
             gradient = np.concatenate([by_first.ravel(), by_score @ units])
             decayed = weights * is_decayed
-            return loss + decay * (decayed @ decayed) / 2, gradient + decay * decayed
+            return float(loss + decay * (decayed @ decayed) / 2), gradient + decay * decayed
 
         options = {"maxiter": STEPS, "ftol": 1e-7}
         return layers(minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=options).x)

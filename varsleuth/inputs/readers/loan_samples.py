@@ -172,8 +172,8 @@ def _from_recoveries(loans: LoanTable, path: Path, discount_rate: float, notes: 
             f"{path}: left out {stray.sum():,} rows, from line {line}, that follow no default of their facility."
         )
     notes.append(
-        f"Recoveries are discounted at {discount_rate:.1%} a year. Every workout counts as finished, so leave out recent "
-        "defaults."
+        f"Recoveries are discounted at {discount_rate:.1%} a year. "
+        "Every workout counts as finished, so leave out recent defaults."
     )
     return workout_lgd(defaults, recoveries, discount_rate)
 
