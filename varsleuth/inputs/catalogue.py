@@ -17,6 +17,7 @@ from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.engines.assembly import EngineExports
 from varsleuth.inputs.holdings import Holdings
 from varsleuth.inputs.trading import Trading
+from varsleuth.inputs.write_offs import WRITTEN_OFF
 from varsleuth.valuation.instruments.instrument import Instrument
 
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ class Inputs:
     def _digests(self) -> Iterator[tuple[str, pd.DataFrame]]:
         # A later exchange_calendars may know of a closure on what was run as a trading day.
         yield "trading days", dated_digests(self.book.calendar.days.to_frame(index=False, name="date"))
-        yield "prices", dated_digests(self.prices)
+        yield "prices", dated_digests(self.prices.drop(columns=WRITTEN_OFF, errors="ignore"))
         # A split changes what every earlier quantity means.
         yield "splits", dated_digests(self.splits.assign(since=self.book.calendar.days[0]), "since")
         yield "positions", self.position_index
