@@ -42,10 +42,8 @@ def check(book: BookOption = None) -> None:
     for line in (*found.mismatches, *found.warnings):
         print(f"Warning: {line}", file=sys.stderr)
     _list([*found.choices, *found.issues])
-    warnings = len(found.mismatches) + len(found.warnings)
-    state = (
-        f"The book can be run, but see the {counted(warnings, 'warning')} first" if warnings else "The book is sound"
-    )
+    is_sound = not (found.mismatches or found.warnings)
+    state = "The book is sound" if is_sound else "The book can be run, but read the warnings first"
     print(
         f"{state}: {counted(len(inputs.tree.nodes), 'portfolio')}, "
         f"{counted(inputs.prices['factor'].nunique(), 'factor')}, {counted(len(inputs.hashes), 'file')}, "

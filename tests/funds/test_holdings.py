@@ -8,10 +8,12 @@ from pytest import approx
 from benchmarks.books import run_book, table
 from benchmarks.mixed_book import contents, differences
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market, write_desk
+from varsleuth.book import Book
 from varsleuth.core.errors import BadInput
 from varsleuth.inputs.checks.needed_closes import missing_closes
 from varsleuth.inputs.checks.review import review_holdings
 from varsleuth.inputs.checks.rhythm import positions_in_force
+from varsleuth.inputs.loading import load_inputs
 from varsleuth.inputs.span import first_day
 
 PRICES = market()
@@ -139,6 +141,8 @@ def test_what_is_left_out_shows_in_the_covered_share(tmp_path):
     figures = exposures.loc[("Desk", DAYS[20]), ["market_value", "covered_share", "left_out"]]
     assert figures.tolist() == approx([covered, covered / (covered + outside), 2])
     assert exposures.loc["Blind", "covered_share"].isna().all()
+    (warning,) = review_holdings(load_inputs(Book.open(book)), DAYS[10:22]).warnings
+    assert warning.endswith("left out of the VaR and the P&L where they have no prices: A, B, Z.")
     pnl = table(book, "pnl").query("portfolio == 'Desk'")["clean_pnl"]
     assert pnl[2:].tolist() == approx(0.1 * PRICES["INDEX"].diff()[13:22].to_numpy())
 

@@ -48,15 +48,18 @@ def review_holdings(inputs: Inputs, closes: pd.DatetimeIndex) -> HoldingsReview:
     others = [issues[~chosen]]
     if inputs.trading and len(fills := inputs.trading.fills[inputs.trading.fills["date"] <= closes[-1]]):
         others.append(fill_price_issues(inputs.holdings.contracts, inputs.holdings.valued_fills(fills)))
+    unpriced = _unpriced_lines(inputs, issues[issues["kind"] == UNPRICED])
+    leaves_out = inputs.book.settings.positions.unpriced == "leave_out"
     return HoldingsReview(
         _mismatch_lines(pd.concat(part.mismatches for part in found)),
         [
             *mark_date_advice(inputs, marked_at),
+            *(unpriced if leaves_out else []),
             *_stale_lines(in_force),
             *_trades_apart(inputs),
             *(f"{issue.subject}  {SHORT_HISTORY}: {issue.detail}" for issue in late.itertuples()),
         ],
-        _choice_lines(inputs, issues[chosen]),
+        [*([] if leaves_out else unpriced), *_young_lines(inputs, issues[issues["kind"] == SHORT_HISTORY])],
         as_issues(*others),
     )
 
@@ -99,16 +102,18 @@ def _trades_apart(inputs: Inputs) -> list[str]:
     ]
 
 
-def _choice_lines(inputs: Inputs, issues: pd.DataFrame) -> list[str]:
-    settings, lines = inputs.book.settings, []
-    unpriced, young = (issues[issues["kind"] == kind].drop_duplicates("subject") for kind in (UNPRICED, SHORT_HISTORY))
-    if len(unpriced):
-        lines.append(f"{UNPRICED}: {_OUTCOMES[settings.positions.unpriced]}: {', '.join(sorted(unpriced['subject']))}.")
-        hinted = unpriced[unpriced["detail"].str.contains("Did you mean")]
-        lines += [f"{issue.subject}  {UNPRICED}: {issue.detail}" for issue in hinted.itertuples()]
-    if len(young) and settings.model.short_history:
-        names = ", ".join(sorted(young["subject"]))
-        lines.append(
-            f'{SHORT_HISTORY}: take the moves of "{settings.model.short_history.proxy}" where they have none: {names}.'
-        )
-    return lines
+def _unpriced_lines(inputs: Inputs, issues: pd.DataFrame) -> list[str]:
+    """One line for them all, and one for each whose ticker may be misspelt."""
+    if issues.empty:
+        return []
+    outcome, names = _OUTCOMES[inputs.book.settings.positions.unpriced], ", ".join(sorted(set(issues["subject"])))
+    hinted = issues[issues["detail"].str.contains("Did you mean")].drop_duplicates("subject")
+    hints = [f"{issue.subject}  {UNPRICED}: {issue.detail}" for issue in hinted.itertuples()]
+    return [f"{UNPRICED}: These are {outcome}: {names}.", *hints]
+
+
+def _young_lines(inputs: Inputs, issues: pd.DataFrame) -> list[str]:
+    setting, names = inputs.book.settings.model.short_history, ", ".join(sorted(set(issues["subject"])))
+    if not (setting and names):
+        return []
+    return [f'{SHORT_HISTORY}: These take the moves of "{setting.proxy}" where they have none: {names}.']

@@ -35,7 +35,11 @@ ADD_HISTORY = (
     'ticker, renamed = { OLD = "NEW" } there. Or add earlier prices, give the instrument a proxy, start the book '
     'later, or set on_gap = "skip_portfolio" under [prices].'
 )
-SHARED_ADVICE = (ADD_PRICES, ADD_HISTORY)
+ADD_MARKS = (
+    "Nor do its positions give a market_value to price it by. Add prices or that value, or set "
+    'unpriced = "leave_out" under [positions].'
+)
+SHARED_ADVICE = (ADD_PRICES, ADD_MARKS, ADD_HISTORY)
 """What many holdings of one book may each be told."""
 
 
@@ -142,6 +146,8 @@ def unknown_factors(inputs: Inputs, needs: PriceNeeds, faults: pd.DataFrame) -> 
         family, member = contracts.families[contracts.family[number]], contracts.member[number]
         roles = [role for role, own in zip(family.roles, family.column[member], strict=True) if own == column]
         term, mend = _term(instrument, roles[0] if roles else "proxy", contracts.conventions)
+        if inputs.book.settings.positions.unpriced == "marks":
+            mend = mend.replace(ADD_PRICES, ADD_MARKS)
         where = f'{instrument.place}, column "{term}"' if instrument.place else _first_place(inputs, instrument.name)
         if term in ("factor", "underlying"):
             hint = ticker_hint(inputs, factor, [*known, *([] if instrument.place else inputs.instruments)])
