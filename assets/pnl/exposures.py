@@ -6,12 +6,12 @@ from assets.inputs.positions import positions
 from assets.inputs.prices import prices
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
-from varsleuth.core.tree import lineage
 from varsleuth.inputs.cache.summaries import plain_text
 from varsleuth.inputs.checks.mark_dates import mark_date_issues
 from varsleuth.inputs.checks.reconciliation import Reconciliation, reconcile
 from varsleuth.inputs.checks.rhythm import positions_in_force, stale_issues
 from varsleuth.inputs.checks.stand_ins import StandInWatch, late_start_issues
+from varsleuth.inputs.span import imported_since
 from varsleuth.valuation.causes.mismatches import first_mismatches
 from varsleuth.valuation.engine.exposures import left_out_values, oldest_positions, portfolio_values
 from varsleuth.valuation.engine.price_needs import PriceNeeds
@@ -32,12 +32,12 @@ def exposures(run: Run) -> DailyMetrics:
     # The close before the run tells which facts are new.
     closes = run.calendar.between(max(run.origin, run.calendar.shift(run.first, -1)), run.last)
     in_force, watch = positions_in_force(run.inputs, closes), StandInWatch(run.inputs)
-    imported_since, values = _imported_since(run), []
+    imported, values = imported_since(run.inputs), []
     has_values, found = run.inputs.position_index["has_values"].any(), []
     for block in run.holdings.blocks(closes):
         standing = in_force[in_force["as_of"].isin(block.priced.days)]
         left_out = left_out_values(block.needs, _stated_values(run, block.needs, standing))
-        values.append(portfolio_values(block.priced, left_out, imported_since))
+        values.append(portfolio_values(block.priced, left_out, imported))
         if has_values:
             found.append(reconcile(run.inputs, standing))
         run.record_issues(watch.issues(block.needs))
@@ -68,13 +68,3 @@ def _stated_values(run: Run, needs: PriceNeeds, in_force: pd.DataFrame) -> pd.Da
         return pd.DataFrame()
     rows = plain_text(run.inputs.positions(in_force["as_of"].min(), in_force["as_of"].max(), values=True))
     return in_force.merge(rows.rename(columns={"date": "positions_date"}))
-
-
-def _imported_since(run: Run) -> dict[str, pd.Timestamp]:
-    """For each portfolio with an imported one at or below it, the first day of that."""
-    since: dict[str, pd.Timestamp] = {}
-    rows = pd.concat([run.inputs.vector_index[["portfolio", "date"]], run.inputs.pnl[["portfolio", "date"]]])
-    for imported, day in rows.groupby("portfolio", observed=True)["date"].min().sort_values().items():
-        for portfolio in lineage(imported):
-            since.setdefault(portfolio, day)
-    return since

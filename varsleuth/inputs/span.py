@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.core.errors import BadInput
+from varsleuth.core.tree import lineage
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.checks.valuation import fault_problems, setting_problems, unknown_factors
 from varsleuth.valuation.engine.price_needs import NO_HISTORY
@@ -102,6 +103,16 @@ def last_day(inputs: Inputs) -> End:
         if source in imported and day < limit and not wound_up
     )
     return End(limit, any_data, why, left_behind)
+
+
+def imported_since(inputs: Inputs) -> dict[str, pd.Timestamp]:
+    """For each portfolio with an imported one at or below it, the first day of that."""
+    since: dict[str, pd.Timestamp] = {}
+    rows = pd.concat([inputs.vector_index[["portfolio", "date"]], inputs.pnl[["portfolio", "date"]]])
+    for imported, day in rows.groupby("portfolio", observed=True)["date"].min().sort_values().items():
+        for portfolio in lineage(imported):
+            since.setdefault(portfolio, day)
+    return since
 
 
 def factors_in_use(inputs: Inputs, day: pd.Timestamp) -> set[str]:
