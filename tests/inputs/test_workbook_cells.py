@@ -112,6 +112,14 @@ def test_a_formula_saved_without_its_result_is_not_an_empty_cell(tmp_path):
         read_instruments(saved(tmp_path, [["instrument", "multiplier"], ["A", "=10*100"]]))
 
 
+def test_an_xls_formula_whose_result_is_an_error_is_refused(tmp_path):
+    """xlwt saves a formula's result as empty text. Its eight bytes are made #REF!."""
+    xls(path := tmp_path / "x.xls", {(0, 0): "instrument", (0, 1): "beta", (1, 0): "A", (1, 1): xlwt.Formula("1/0")})
+    path.write_bytes(path.read_bytes().replace(b"\3\0\0\0\0\0\xff\xff", b"\2\0\x17\0\0\0\xff\xff"))
+    with pytest.raises(BadInput, match=r'line 2, column "beta".*#REF!'):
+        read_instruments(path)
+
+
 def test_an_ods_cell_that_is_repeated_without_end_is_refused(tmp_path):
     document, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Table")
     sheet.addElement(row := table.TableRow(numberrowsrepeated=1_000_000))

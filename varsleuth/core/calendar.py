@@ -20,7 +20,7 @@ _MONTHS: dict[Period, int] = {"month": 1, "quarter": 3, "year": 12}
 
 @dataclass(frozen=True, eq=False)
 class TradingCalendar:
-    """An exchange's trading days from 1970, or from its first known day, to the end of next year."""
+    """An exchange's trading days from 1970, or from its first known day, to the end of next year or of its record."""
 
     code: str
     timezone: str
@@ -28,18 +28,22 @@ class TradingCalendar:
     closes: pd.DatetimeIndex
     """When each day closes, in UTC."""
     known_until: pd.Timestamp | None = None
-    """Where the record of holidays ends, if it does. Later `days` are all working days, and must not be run."""
+    """Where the record of holidays ends, if it does. No later day may be run."""
 
     def with_holidays(self, holidays: Collection[date]) -> "TradingCalendar":
-        """The calendar without these days. A year that follows the record is known once it has a holiday among them."""
-        if not holidays:
+        """The calendar as a book uses it: without these days, and carried on past the end of its record.
+
+        A year that follows the record is known once it has a holiday among them.
+        """
+        if not holidays and self.known_until is None:
             return self
         listed = pd.DatetimeIndex(list(holidays))
         known_until = self.known_until
         while known_until is not None and (year := (known_until + pd.Timedelta(days=1)).year) in listed.year:
             known_until = pd.Timestamp(year=year, month=12, day=31)
-        is_open = ~self.days.isin(listed)
-        return replace(self, days=self.days[is_open], closes=self.closes[is_open], known_until=known_until)
+        whole = _continued(self)
+        is_open = ~whole.days.isin(listed)
+        return replace(self, days=whole.days[is_open], closes=whole.closes[is_open], known_until=known_until)
 
     def between(self, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
         return self.days[self.days.searchsorted(first) : self.days.searchsorted(last, side="right")]
@@ -72,7 +76,7 @@ class TradingCalendar:
 @cache
 def trading_calendar(code: str) -> TradingCalendar:
     """The calendar of an exchange_calendars code. Under `weekdays`, a day closes at 22:00 UTC."""
-    last = pd.Timestamp(year=pd.Timestamp.now().year + 1, month=12, day=31)
+    last = _end_of_next_year()
     if code == WEEKDAYS:
         every_day = pd.date_range(FIRST_DAY, last, unit="us")
         days = every_day[every_day.day_of_week < 5]
@@ -94,18 +98,22 @@ def trading_calendar(code: str) -> TradingCalendar:
         first, recorded = max(bounded.bound_min() or FIRST_DAY, FIRST_DAY), min(bounded.bound_max() or last, last)
         exchange = exchange_calendars.get_calendar(code, start=first, end=recorded)
     days = pd.DatetimeIndex(exchange.sessions.to_numpy()).as_unit("us")
-    calendar = TradingCalendar(code, str(exchange.tz), days, pd.DatetimeIndex(exchange.closes))
-    return calendar if recorded == last else _continued(calendar, recorded, last)
+    known_until = recorded if recorded < last else None
+    return TradingCalendar(code, str(exchange.tz), days, pd.DatetimeIndex(exchange.closes), known_until)
 
 
-def _continued(calendar: TradingCalendar, recorded: pd.Timestamp, last: pd.Timestamp) -> TradingCalendar:
+def _end_of_next_year() -> pd.Timestamp:
+    return pd.Timestamp(year=pd.Timestamp.now().year + 1, month=12, day=31)
+
+
+def _continued(calendar: TradingCalendar) -> TradingCalendar:
     """The last known day's VaR needs a day after it, so the usual working week and closing time carry on."""
+    if calendar.known_until is None:
+        return calendar
     recent = calendar.days[-100:]
     sessions = recent.day_of_week.value_counts()
-    later = pd.date_range(recorded + pd.Timedelta(days=1), last, unit="us")
+    later = pd.date_range(calendar.known_until + pd.Timedelta(days=1), _end_of_next_year(), unit="us")
     later = later[later.day_of_week.isin(sessions.index[sessions > sessions.max() / 2])]
     closing_time = (calendar.closes[-100:].tz_convert(calendar.timezone).tz_localize(None) - recent).median()
     closes = (later + closing_time).tz_localize(calendar.timezone).tz_convert("UTC").as_unit(calendar.closes.unit)
-    return replace(
-        calendar, days=calendar.days.append(later), closes=calendar.closes.append(closes), known_until=recorded
-    )
+    return replace(calendar, days=calendar.days.append(later), closes=calendar.closes.append(closes))
