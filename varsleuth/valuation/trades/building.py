@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsleuth.core.arrays import DateArray, FloatArray
+from varsleuth.core.arrays import DateArray, FloatArray, IntArray
 
 RESIDUE = 1e-9
 """What is left of a position, as a share of the fill that closed it, is rounding error below this."""
@@ -33,11 +33,12 @@ def build_positions(fills: pd.DataFrame, given: pd.DataFrame, ends: DateArray) -
     for date in sorted(fills_on.keys() | given_on.keys()):
         live = ends >= np.datetime64(date, "D")
         today = fills_on.get(date, np.empty(0, np.intp))
-        traded = np.bincount(filled[today], fill_units[today], len(held))
-        held = _without_residue(held + traded, np.bincount(filled[today], np.abs(fill_units[today]), len(held))) * live
+        traded = _by_instrument(filled[today], fill_units[today], len(held))
+        turnover = _by_instrument(filled[today], np.abs(fill_units[today]), len(held))
+        held = _without_residue(held + traded, turnover) * live
         if date in given_on:
             rows = given.iloc[given_on[date]]
-            stated = np.bincount(rows["number"], rows["units"], len(held)) * live
+            stated = _by_instrument(rows["number"].to_numpy(), rows["units"].to_numpy(), len(held)) * live
             difference = _without_residue(stated - held, np.abs(stated))
             numbers = np.flatnonzero(difference)
             transfers.append((date, numbers, difference[numbers]))
@@ -46,6 +47,10 @@ def build_positions(fills: pd.DataFrame, given: pd.DataFrame, ends: DateArray) -
             numbers = np.flatnonzero(held) if held.any() else filled[today[:1]]
             positions.append((date, numbers, held[numbers]))
     return Built(_frame(positions), _frame(transfers))
+
+
+def _by_instrument(numbers: IntArray, units: FloatArray, instruments: int) -> FloatArray:
+    return np.bincount(numbers, units, instruments).astype(float)
 
 
 def _without_residue(units: FloatArray, scale: FloatArray) -> FloatArray:
