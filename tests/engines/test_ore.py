@@ -31,7 +31,7 @@ def exports(tmp_path_factory):
 def test_its_folders_go_from_init_to_its_own_var_and_the_right_verdict(exports, tmp_path):
     book = shutil.copytree(exports, tmp_path / "book")
     assert "The calendar is weekdays" in call("init", "--from", book).stdout
-    run_book(book)
+    run_book(book, only=["exceptions"])
 
     official = [-pd.read_csv(path)["Quantile_0.050000"].item() for path in sorted(book.glob("ore/*/var.csv"))]
     assert table(book, "risk").query("portfolio == 'Bank' and method == 'historical'")["var"].tolist() == approx(

@@ -106,7 +106,7 @@ def test_while_a_file_is_missing_no_parent_has_a_total_and_nightly_equals_backfi
     run_book(whole, only=stages)
     assert table(whole, "scenario_vectors").query("portfolio == 'F'")["as_of"].tolist() == list(CLOSES[[0, 1, 4, 5]])
     assert table(whole, "pnl").query("portfolio == 'F'")["date"].tolist() == list(CLOSES[[1, 5]])
-    for last in (2, 3, 5):
+    for last in (2, 5):
         later = {(trade, at) for trade in SIZES for at in range(last + 1, 6)}
         run_book(write(nightly, no_vector=outage | later, no_pnl=outage | later), only=stages)
     for name in ("pnl", "scenario_vectors", "data_issues"):

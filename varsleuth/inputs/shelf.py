@@ -73,6 +73,8 @@ class Shelf:
 
     def _without_echoes(self, kind: str, issues: pd.DataFrame) -> pd.DataFrame:
         """Set aside the notes on settings that did not fit a file, and fold those that each day's file repeats."""
+        if issues.empty:
+            return issues
         idle = issues["kind"] == NO_EFFECT
         self._idle |= {(kind, name, detail) for name, detail in issues.loc[idle, ["file", "detail"]].to_numpy()}
         return first_of_each_note(issues[~idle])

@@ -77,7 +77,8 @@ class Cache:
         except (OSError, ValueError):
             stored, parts, kept = {"keys": None}, {}, set()
         if len(kept) < len(files) or len(kept) != len(stored["keys"] or ()):
-            parts = {part: [frame[frame["file"].isin(kept)]] for part, [frame] in parts.items()}
+            # With no file kept, the summaries may be an earlier release's, whose columns must not shape the new ones.
+            parts = {part: [frame[frame["file"].isin(kept)]] for part, [frame] in parts.items() if kept}
             problems: list[str] = []
             for file in (file for file in files if file.name not in kept):
                 try:

@@ -12,14 +12,26 @@ Any other trade is taken to have ended, and is reported. Nothing here looks at a
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from varsleuth.core.arrays import BoolArray, IntArray
 from varsleuth.inputs.engines.totals import labels, listing
 
 LOST_FILE_DAYS = 5
-_DAY = ["day", "portfolio"]
 _COLUMNS = ["date", "subject", "kind", "detail", "withholds"]
+_NAMED = ("portfolio", "name", "label", "file")
+
+
+class _Finding(NamedTuple):
+    parts: np.recarray
+    """Those at fault, each on its day."""
+    kind: str
+    detail: str
+    """With `{}` for their names."""
+    withholds: str = ""
 
 
 def absences(vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, books: set[str]) -> pd.DataFrame:
@@ -27,108 +39,116 @@ def absences(vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, b
 
     `vectors` and `pnl` have a row for each day and part. `books` are the names that stand for a book and not a trade.
     """
-    summed = {p for parts in (vectors, pnl) for p in parts.loc[parts.duplicated(["date", "portfolio"]), "portfolio"]}
+    frames = (vectors, pnl.assign(flat=pnl["clean_pnl"] == 0))
+    in_parts = [rows.loc[(rows["trade"] != "") | (rows["name"] != rows["portfolio"]), "portfolio"] for rows in frames]
+    summed = {*in_parts[0].unique(), *in_parts[1].unique()}
     found = []
     if summed:
-        parts = _Parts(
-            _numbered(vectors, days, summed), _numbered(pnl.assign(flat=pnl["clean_pnl"] == 0), days, summed), books
-        )
-        for rows, kind, detail, withholds in parts.findings():
-            names = rows[rows["day"] < len(days)].groupby(_DAY)["label"].agg(listing)
-            found += [
-                (days[day], subject, kind, detail.format(who), withholds) for (day, subject), who in names.items()
-            ]
-    return pd.DataFrame(found, columns=_COLUMNS).astype({"date": "datetime64[us]", "subject": "str"})
+        rows = pd.concat([frame.assign(is_pnl=frame is not vectors) for frame in frames], join="inner")
+        rows = rows[rows["portfolio"].isin(summed) & ~rows["total"] & rows["date"].isin(days)]
+        parts, names = _numbered(rows.assign(label=labels(rows)), days, books)
+        is_pnl = rows["is_pnl"].to_numpy()
+        for faulty, kind, detail, withholds in _Parts(parts[~is_pnl], parts[is_pnl]).findings():
+            named: dict[tuple[int, int], list[str]] = {}
+            for day, portfolio, label in zip(faulty.day, faulty.portfolio, names[faulty.label], strict=True):
+                named.setdefault((day, portfolio), []).append(label)
+            for (day, portfolio), who in named.items():
+                found.append((days[day], names[portfolio], kind, detail.format(listing(who)), withholds))
+    return pd.DataFrame(found, columns=_COLUMNS)
 
 
-def _numbered(parts: pd.DataFrame, days: pd.DatetimeIndex, summed: set[str]) -> pd.DataFrame:
-    parts = parts[parts["portfolio"].isin(summed) & ~parts["total"]]
-    parts = parts.assign(day=days.get_indexer(parts["date"]), label=labels(parts))
-    return parts.loc[parts["day"] >= 0, ["day", "portfolio", "name", "trade", "label", "file", "flat"]]
+def _numbered(rows: pd.DataFrame, days: pd.DatetimeIndex, books: set[str]) -> tuple[np.recarray, pd.Index]:
+    """The parts, with a number for each day and each name; and the names."""
+    codes, names = pd.factorize(pd.concat([rows[column] for column in _NAMED]))
+    is_trade = (rows["trade"] != "").to_numpy()
+    fields = dict(zip(_NAMED, np.split(codes, len(_NAMED)), strict=True))
+    fields |= {"day": days.get_indexer(rows["date"]), "is_flat": rows["flat"].to_numpy(), "is_trade": is_trade}
+    fields["is_book"] = ~is_trade & rows["name"].isin(books).to_numpy()
+    return np.rec.fromarrays(list(fields.values()), names=list(fields)), names
 
 
-def _among(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> pd.Series:
-    """Which rows have their like among the others."""
-    merged = rows[columns].merge(others[columns].drop_duplicates(), "left", indicator=True)
-    return pd.Series((merged["_merge"] == "both").to_numpy(), rows.index)
+def _on_day(parts: np.recarray, field: str) -> IntArray:
+    """One number for each pair of a day and a name."""
+    return (parts.day.astype(np.int64) << 32) + parts[field]
 
 
-def _covered(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+def _among(parts: np.recarray, others: np.recarray, field: str = "portfolio") -> BoolArray:
+    """Which parts share this field with one of the others on their day."""
+    return np.isin(_on_day(parts, field), _on_day(others, field))
+
+
+def _covered(parts: np.recarray, others: np.recarray) -> BoolArray:
     """Which parts have a row among the others on their day: their own, their book's, or their trades'."""
-    same = _among(rows, others, ["day", "label"])
-    by_book = _among(rows, others[others["trade"] == ""], ["day", "name"])
-    return same | by_book | ((rows["trade"] == "") & _among(rows, others, ["day", "name"]))
+    by_book = _among(parts, others[~others.is_trade], "name")
+    return _among(parts, others, "label") | by_book | (~parts.is_trade & _among(parts, others, "name"))
 
 
-def _later(rows: pd.DataFrame, by: int = 1) -> pd.DataFrame:
-    return rows.assign(day=rows["day"] + by)
+def _later(parts: np.recarray) -> np.recarray:
+    later = parts.copy()
+    later.day += 1
+    return later
+
+
+def _in_one_of_several_files(parts: np.recarray) -> BoolArray:
+    """Which parts' portfolios have more than one file on their day."""
+    _, first, portfolio = np.unique(_on_day(parts, "portfolio"), return_index=True, return_inverse=True)
+    return _among(parts, parts[parts.file != parts.file[first][portfolio]])
 
 
 @dataclass(frozen=True, eq=False)
 class _Parts:
-    vectors: pd.DataFrame
-    pnl: pd.DataFrame
-    books: set[str]
+    vectors: np.recarray
+    pnl: np.recarray
 
-    def findings(self) -> Iterator[tuple[pd.DataFrame, str, str, str]]:
-        """The parts at fault, each on its day; the kind of issue; its wording; and what it withholds."""
+    def findings(self) -> Iterator[_Finding]:
         eves = _later(self.vectors)
         yield from self._across(eves)
-        yield from self._ended(self.vectors, "vector")
+        yield from self._ended(self.vectors, "vector", self.vectors.is_flat)
         # Where P&L and vectors have the same parts, the vectors have told already which P&L is due.
-        yield from self._ended(self.pnl, "pnl", judged=_covered(self.pnl, eves))
+        yield from self._ended(self.pnl, "pnl", self.pnl.is_flat | _covered(self.pnl, eves))
 
-    def _across(self, eves: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str, str, str]]:
+    def _across(self, eves: np.recarray) -> Iterator[_Finding]:
+        """`eves` are the vectors, each on the day of the P&L that it foresees."""
         vectors, pnl = self.vectors, self.pnl
         has_pnl = _covered(eves, pnl)
         comparable = eves[has_pnl]
-        unpaid = eves[~has_pnl & ~eves["flat"] & _among(eves, comparable, _DAY)]
-        yield (
-            unpaid,
-            "missing",
-            "No P&L for {}, which had a vector at the close before. So the day has no total.",
-            "pnl",
-        )
+        unpaid = eves[~has_pnl & ~eves.is_flat & _among(eves, comparable)]
+        detail = "No P&L for {}, which had a vector at the close before. So the day has no total."
+        yield _Finding(unpaid, "missing", detail, "pnl")
 
-        unforeseen = pnl[~pnl["flat"] & ~_covered(pnl, eves) & _among(pnl, eves, _DAY)]
-        first_vector = vectors.groupby("label")["day"].min().reindex(unforeseen["label"]).to_numpy()
-        lapsed = unforeseen[first_vector < unforeseen["day"]]
+        unforeseen = pnl[~pnl.is_flat & ~_covered(pnl, eves) & _among(pnl, eves)]
+        first_vector = pd.Series(vectors.day).groupby(vectors.label).min()
+        had_vector = first_vector.reindex(unforeseen.label).to_numpy() < unforeseen.day
+        lapsed = unforeseen[had_vector]
         detail = "There is P&L for {}, but the vector of the close before lacked it. So the day is not tested."
-        yield lapsed, "missing", detail, "pnl"
-        still = lapsed[~_covered(lapsed, vectors) & _among(lapsed, vectors, _DAY)]
-        yield still, "missing", "There is P&L for {}, but no vector. So the portfolio has none.", "vector"
-        unseen = unforeseen[~(first_vector < unforeseen["day"]) & _among(unforeseen, comparable, _DAY)]
-        detail = "There is P&L for {}, which no vector has held so far. It counts, and is not listed again."
-        yield unseen.sort_values("day").drop_duplicates("label"), "pnl_without_vector", detail, ""
+        yield _Finding(lapsed, "missing", detail, "pnl")
+        still = lapsed[~_covered(lapsed, vectors) & _among(lapsed, vectors)]
+        yield _Finding(still, "missing", "There is P&L for {}, but no vector. So the portfolio has none.", "vector")
 
-    def _ended(
-        self, parts: pd.DataFrame, what: str, judged: pd.Series | None = None
-    ) -> Iterator[tuple[pd.DataFrame, str, str, str]]:
+        unseen = unforeseen[~had_vector & _among(unforeseen, comparable)]
+        unseen = unseen[np.argsort(unseen.day, kind="stable")]
+        detail = "There is P&L for {}, which no earlier vector has held. It counts, and is not listed again."
+        yield _Finding(unseen[np.unique(unseen.label, return_index=True)[1]], "pnl_without_vector", detail)
+
+    def _ended(self, parts: np.recarray, what: str, excused: BoolArray) -> Iterator[_Finding]:
         due = _later(parts)
         gone = ~_covered(due, parts)
-        whole_file = gone.groupby([due["day"], due["file"]]).transform("all")
-        whole_file &= due.groupby(_DAY)["file"].transform("nunique") > 1
-        gone &= ~due["flat"] & (True if judged is None else ~judged)
-        is_book = (due["trade"] == "") & due["name"].isin(self.books)
+        with_file = ~_among(due, due[~gone], "file") & _in_one_of_several_files(due)
+        gone &= ~excused
         word = "vector" if what == "vector" else "P&L"
+        missing = f"No {word} for {{}}, so the portfolio has none. If that has ended, a last row of zeros says so."
 
-        ended = [due[gone & ~whole_file & ~is_book]] if what == "vector" else []
-        for lost, patience in ((due[gone & whole_file], LOST_FILE_DAYS), (due[gone & ~whole_file & is_book], 1)):
-            for waited in range(patience if len(lost) else 0):
-                detail = (
-                    f"No {word} for {{}}, so the portfolio has none. If that has ended, a last row of zeros says so."
-                )
-                yield lost[_among(lost, parts, _DAY)], "missing", detail, what
+        ended = [due[gone & ~with_file & ~due.is_book]] if what == "vector" else []
+        for lost_at_first, days in ((due[gone & with_file], LOST_FILE_DAYS), (due[gone & ~with_file & due.is_book], 1)):
+            lost = lost_at_first
+            for waited in range(days if len(lost) else 0):
+                yield _Finding(lost[_among(lost, parts)], "missing", missing, what)
                 if what == "vector" and waited:
-                    unpaid = lost[~_covered(lost, self.pnl) & _among(lost, self.pnl, _DAY)]
-                    yield unpaid, "missing", "No P&L for {}, and no vector. So the day has no total.", "pnl"
+                    unpaid = lost[~_covered(lost, self.pnl) & _among(lost, self.pnl)]
+                    yield _Finding(unpaid, "missing", "No P&L for {}, and no vector. So the day has no total.", "pnl")
                 lost = _later(lost)
                 lost = lost[~_covered(lost, parts)]
             ended.append(lost)
-        rows = pd.concat(ended)
-        yield (
-            rows[_among(rows, parts, _DAY)],
-            "assumed",
-            f"No {word} any more for {{}}, which is taken to have ended.",
-            "",
-        )
+        for over in ended:
+            detail = f"No {word} any more for {{}}, which is taken to have ended."
+            yield _Finding(over[_among(over, parts)], "assumed", detail)

@@ -150,6 +150,8 @@ def _placed(
 
 def _with_rates(rates: Rates, frames: list[pd.DataFrame]) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
     """Each frame with `rate`, and data issues. Of ORE's reports, only the P&L names the currency that all are in."""
+    if all((frame["currency"] == "").all() for frame in frames):
+        return [frame.assign(rate=1.0) for frame in frames], []
     own, pnl = rates.book.settings.currency, frames[1]
     of_ore = pnl.loc[pnl["ore"], "currency"].unique()
     converted, issues = [], []
@@ -181,7 +183,7 @@ def _vector_index(parts: pd.DataFrame, store: VectorStore) -> tuple[pd.DataFrame
         samples = parts[parts["numbered"] & (parts["rows"] > 0)].drop_duplicates(["dating", "window", "given"])
         for _ in store.scenario_rows(samples):  # which refuses a scenario that has no row
             pass
-    else:
+    elif parts["numbered"].any():
         detail = (
             "Its scenarios are numbered and have no dates, as Monte Carlo scenarios do, so no vector holds a day's own "
             "move. If they are historical, give their dates in [vectors] scenarios."
@@ -191,6 +193,8 @@ def _vector_index(parts: pd.DataFrame, store: VectorStore) -> tuple[pd.DataFrame
     as_given = (parts["name"] == parts["portfolio"]) & (parts["rate"] == 1) & (store.scenarios is None)
     changed = row_digests(parts[[column for column in ("digest", "portfolio", "rate", "dating") if column in parts]])
     parts = parts.assign(digest=np.where(as_given, parts["digest"], changed))
+    if not parts.duplicated(_KEY).any():
+        return parts.loc[parts["rows"] > 0, list(_INDEX)].reset_index(drop=True), issues
     groups = parts.groupby(_KEY, sort=False)
     index = groups[["file", "line", "horizon"]].first().join([groups["digest"].sum(), groups["flat"].all()])
     index["rows"] = groups["rows"].min()
@@ -209,10 +213,12 @@ def _vector_index(parts: pd.DataFrame, store: VectorStore) -> tuple[pd.DataFrame
 
 
 def _daily_pnl(parts: pd.DataFrame) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
-    long = parts[parts["horizon"] > 1].drop_duplicates(_KEY)
+    long = parts[parts["horizon"] > 1]
     detail = "The P&L spans more than one of the book's trading days, so it is left out."
     left_out = pd.DataFrame({"date": long["date"], "subject": long["portfolio"], "kind": "horizon", "detail": detail})
-    totals, issues = add_pnl(_without(parts.assign(**parts[PNL_COLUMNS].mul(parts["rate"], axis=0)), long))
+    if (parts["rate"] != 1).any():
+        parts = parts.assign(**parts[PNL_COLUMNS].mul(parts["rate"], axis=0))
+    totals, issues = add_pnl(_without(parts, long))
     return totals.loc[totals["clean_pnl"].notna(), list(_PNL)].reset_index(drop=True), [issues, left_out]
 
 

@@ -15,6 +15,8 @@ from varsleuth.inputs.sheets.headers import folded
 
 def given_twice(parts: pd.DataFrame, what: str, also: Sequence[str] = ()) -> Iterator[str]:
     """Two files may give different trades of a portfolio, but not the same trade, nor the whole and a trade."""
+    if not parts.duplicated(["date", "portfolio"]).any() and not parts.duplicated(["date", "name"]).any():
+        return
     # A file with no portfolio column names its trades' book after itself, so a trade is known by its portfolio too.
     by_trade = parts[(parts["trade"] != "") & ~parts["total"]]
     yield from _twice(parts, what, also) or _twice(by_trade.assign(name=by_trade["portfolio"]), what, also)
@@ -22,10 +24,14 @@ def given_twice(parts: pd.DataFrame, what: str, also: Sequence[str] = ()) -> Ite
 
 def _twice(parts: pd.DataFrame, what: str, also: Sequence[str]) -> list[str]:
     named = ["date", "name", *also]
-    parts = parts[parts.duplicated(named, keep=False)]
+    sources = parts.drop_duplicates([*named, "file"])
+    if not sources.duplicated(named).any():
+        return []
     whole = (parts["trade"] == "").groupby([parts[column] for column in named]).transform("any")
     parts = parts.assign(trade=parts["trade"].mask(whole, "")).drop_duplicates([*named, "trade", "file"])
     parts = parts[parts.duplicated([*named, "trade"], keep=False)]
+    if parts.empty:
+        return []
     problems: dict[tuple[str, str], str] = {}
     for _, rows in (
         parts.assign(label=labels(parts)).sort_values([*named, "trade"]).head(10_000).groupby([*named, "trade"])
@@ -41,6 +47,8 @@ def _twice(parts: pd.DataFrame, what: str, also: Sequence[str]) -> list[str]:
 
 
 def mixed_horizons(vectors: pd.DataFrame) -> Iterator[str]:
+    if vectors["horizon"].nunique() < 2:
+        return
     spans = vectors.drop_duplicates(["date", "portfolio", "horizon"])
     for row in spans[spans.duplicated(["date", "portfolio"])].head(1).itertuples():
         yield (
@@ -62,6 +70,8 @@ def misplaced(parts: pd.DataFrame, others: Sequence[str], mapping: PortfolioMap)
     """A parent's own rows stand for the whole of it, so they must be the whole. `others` are the valued portfolios."""
     parents = {node for node, children in mapping.tree.children.items() if children}
     moved = parts[parts["portfolio"].isin(parents) & (parts["name"] != parts["portfolio"]) & ~parts["total"]]
+    if moved.empty and not parts["total"].any():
+        return
     is_trade = (moved["trade"] != "") & ~moved["name"].isin(mapping.exact) | moved["is_pnl"] & moved["ore"]
     several = moved.groupby(["is_pnl", "date", "portfolio"])["name"].transform("nunique") > 1
     for row in moved.assign(label=labels(moved))[is_trade | several].drop_duplicates("portfolio").itertuples():

@@ -79,14 +79,14 @@ def add_pnl(parts: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row a day and portfolio, and the data issues. Each kind of P&L is NaN unless every part has it."""
     several = parts.duplicated(["date", "portfolio"], keep=False)
     if not several.any():
-        return parts, issue_frame()
+        return parts, pd.DataFrame()
     rows = parts[several]
     keys = [rows["date"], rows["portfolio"]]
     sums = rows[PNL_COLUMNS].groupby(keys, observed=True).transform("sum", skipna=False)
     gross = rows[PNL_COLUMNS].abs().groupby(keys, observed=True).transform("sum")
     totals = rows.assign(**sums.mask(sums.abs() <= _ROUNDING * gross, 0.0)).drop_duplicates(["date", "portfolio"])
     issues = []
-    for column in PNL_COLUMNS:
+    for column in (column for column in PNL_COLUMNS if 0 < rows[column].count() < len(rows)):
         others_have = rows[column].notna().groupby(keys, observed=True).transform("any")
         lacking = rows[rows[column].isna() & others_have]
         for (day, portfolio), own in lacking.groupby(["date", "portfolio"], observed=True):
