@@ -28,7 +28,6 @@ from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import open_table
 from varsleuth.inputs.sheets.sides import side_sign
 from varsleuth.inputs.sheets.table import SheetTable, recoded
-from varsleuth.inputs.sheets.titles import order_by_name
 
 _TOTAL_HEADERS = ("Total", "total", "Sum", "Summe")
 _KEY = ["date", "portfolio", "instrument"]
@@ -73,9 +72,6 @@ def _read_long(source: Source, grid: CellGrid, at: int) -> pd.DataFrame:
         grid = replace(grid, body=lambda at: without_later_trades(source, whole(at), found["quantity"]))
     table = open_table(source, grid, at, COLUMNS, found)
     drop_totals(table, found)
-    if "date" in found and not source.formats.date_order:
-        order = order_by_name(source.stem, table.body.columns[found["date"]].distinct()[1])
-        source.formats = source.formats.model_copy(update={"date_order": order})
     columns = [replace(c, blank=True) if c.required else c for c in COLUMNS if c.name != "market_value"]
     frame = table.typed(columns, found)
     if "date" not in found:
