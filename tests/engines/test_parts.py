@@ -1,5 +1,7 @@
 """Trades and books, in several files, as a book adds them up. Each part's amounts are a power of ten."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -171,6 +173,17 @@ def test_an_official_var_serves_a_whole_portfolio_and_never_a_part(tmp_path):
 def test_what_would_give_a_wrong_total_is_refused(tmp_path, change, message):
     with pytest.raises(BadInput, match=message):
         load_inputs(Book.open(write(tmp_path, **change)))
+
+
+def test_neither_an_earlier_releases_cache_nor_an_empty_file_shapes_the_rows(tmp_path):
+    load_inputs(Book.open(write(tmp_path)))
+    cache = tmp_path / ".varsleuth" / "inputs"
+    note = json.loads((cache / "vectors.json").read_text())
+    index = cache / note["parts"]["index"]
+    pd.read_parquet(index).drop(columns=["entry", "total"]).to_parquet(index)
+    (cache / "vectors.json").write_text(json.dumps(note | {"keys": dict.fromkeys(note["keys"], "older")}))
+    write(tmp_path, vectors_c=vectors_of(), pnl_c=pnl_of())
+    assert macro(tmp_path) == ([111] * 6, [111] * 5, "")
 
 
 def test_a_note_that_each_days_file_repeats_is_listed_twice(tmp_path):

@@ -77,7 +77,7 @@ class Cache:
         except (OSError, ValueError):
             stored, parts, kept = {"keys": None}, {}, set()
         if len(kept) < len(files) or len(kept) != len(stored["keys"] or ()):
-            # With no file kept, the summaries may be an earlier release's, whose columns must not shape the new ones.
+            # What is not kept may be an earlier release's, whose columns must not shape the new ones.
             parts = {part: [frame[frame["file"].isin(kept)]] for part, [frame] in parts.items() if kept}
             problems: list[str] = []
             for file in (file for file in files if file.name not in kept):
@@ -89,7 +89,7 @@ class Cache:
                 advance()
             if problems:
                 raise BadInput(*problems)
-            parts = {part: [pd.concat(frames, ignore_index=True)] for part, frames in parts.items()}
+            parts = {part: [_joined(frames)] for part, frames in parts.items()}
             generation = _short_hash(file.key for file in files)
             stored = {
                 "keys": {file.name: file.key for file in files},
@@ -135,6 +135,11 @@ class Cache:
         with _replacing(self._rows_path(file)) as path:
             pq.write_table(rows, path, row_group_size=max(256, len(rows) * 2**22 // max(rows.nbytes, 1)))
         return summaries
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """A frame with no rows has no say in the columns' types."""
+    return pd.concat([frame for frame in frames if len(frame)] or frames[-1:], ignore_index=True)
 
 
 def _writable(folder: Path) -> bool:

@@ -22,8 +22,8 @@ from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import locate, open_table
 
 _NUMBER_HEADERS = ("scenario id", "scenario number", "scenario no", "scenario index", "path", "simulation", "draw")
-_DATE_HEADERS = ("historical date", "shock date", "scenario day")
-SCENARIO_DATE = SheetColumn("scenario_date", "date", aliases=(*_DATE_HEADERS, "scenario", *_NUMBER_HEADERS))
+_DATE_HEADERS = ("historical date", "shock date", "scenario day", "scenario dates", "scenario end date")
+SCENARIO_DATE = SheetColumn("scenario_date", "date", aliases=(*_DATE_HEADERS, "scenario", *_NUMBER_HEADERS, "end date"))
 WEIGHT = SheetColumn("weight", "fraction", required=False, aliases=("scenario weight", "probability"), has_default=True)
 _SET_HEADER = re.compile(r"(scenario)?set(id|name)?|scenario(type|group)|(var|calculation)type")
 _COLUMNS = (

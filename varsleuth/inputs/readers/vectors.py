@@ -114,7 +114,7 @@ def _from_rows(export: Export, places: IntArray | None = None) -> pd.DataFrame:
 
 def _from_lists(export: Export) -> pd.DataFrame:
     beside = [name for name in ("scenario_date", "weight") if name in export.found]
-    listed = [name for name in beside if holds_lists(export, export.found[name]) or name == "scenario_date"]
+    listed = [name for name in beside if holds_lists(export, export.found[name])]
     export.open_rows([column for column in _LONG if column.name in ("as_of", "pnl", *listed)])
     return _from_rows(export, unpack_lists(export, [export.found[name] for name in ("pnl", *listed)]))
 

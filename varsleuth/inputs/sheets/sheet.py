@@ -127,6 +127,8 @@ def note_unused(source: Source, header: Row, positions: Sequence[int], absent: S
 
 
 def _safe_to_suggest(header: str, absent: Sequence[str]) -> list[str]:
-    """A VaR is not the VaR model's P&L, nor is a trade's type its id, however alike their headers are."""
+    """However alike the headers, a VaR is no P&L, a trade's type is not its id, and a move is not dated by its start."""
+    if "start" in folded(header):
+        return []
     is_pnl = any(word in folded(header) for word in ("pnl", "pl"))
     return [name for name in absent if name != "trade" and (is_pnl or not name.endswith("_pnl"))]
