@@ -17,7 +17,7 @@ from varsleuth.credit import WeightOfEvidence, compare_models
 from varsleuth.credit.models.kinds import KINDS
 
 LATER_SHARES = (0.5, 0.6, 0.7, 0.8, 0.9)
-SHUFFLES = range(100, 106)
+SHUFFLES = range(100, 103)
 
 
 def optbinning_scorecard(training, target, test):

@@ -8,10 +8,12 @@ from pytest import approx
 from benchmarks.books import random_prices, run_book, table, write_book
 from benchmarks.credit_sets import write_financials_book
 from varsleuth.book import Book
+from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.errors import BadInput
 from varsleuth.credit import CreditModel, fit_merton
 from varsleuth.credit.cohorts import DefaultHistory
 from varsleuth.inputs.loading import load_inputs
+from varsleuth.inputs.readers.credit import read_facilities, read_issuers
 from varsleuth.report.credit import read_credit
 from varsleuth.report.news import News
 from varsleuth.warehouse import open_warehouse
@@ -237,6 +239,7 @@ def test_a_correction_reaches_back_to_the_day_that_it_was_known(book, tmp_path, 
     [
         ("facilities", {"pd": 2}, "", 'facilities.csv, line 2, column "pd": this is a fraction'),
         ("facilities", {"facility": "L1"}, "", "line 3: this facility has other figures for the same date on line 2"),
+        ("facilities", {"Currency": ["EUR", "USD"] * 2}, "", "the facilities are in several currencies"),
         ("issuers", {"long_debt": None}, "", "issuers.csv, line 2: only one of the short and the long debt"),
         ("recoveries", {"cost": -1}, "", "most of this column is negative"),
         ("defaults", {"lgd": 45}, "", "Write 45% as 0.45"),
@@ -273,3 +276,14 @@ def test_lehman_is_among_the_four_riskiest_and_a_holding_shows_its_loss(referenc
     foretold = on(tmp_path, "credit_exposure", "2008-08-29", "portfolio").at["Fund/Lehman", "jump_to_default"]
     pnl = table(tmp_path, "pnl").query("portfolio == 'Fund/Lehman' and date > '2008-08-29'")
     assert foretold == approx(1_000 * 16.09) == approx(-pnl["clean_pnl"].sum())
+
+
+def test_scale_and_where_apply_once_and_leave_the_shares_alone(tmp_path):
+    given = files()
+    given["issuers"].to_csv(tmp_path / "issuers.csv", index=False)
+    given["facilities"].to_csv(tmp_path / "facilities.csv", index=False)
+    issuers = read_issuers(tmp_path / "issuers.csv", FormatSettings(scale=1000, where={"issuer": "Bust"}))
+    assert issuers.frame[["shares", "default_point"]].to_numpy().tolist() == [[10, 9e6]]
+    assert "no_effect" not in issuers.issues["kind"].tolist()
+    first = read_facilities(tmp_path / "facilities.csv", FormatSettings(scale=1000)).frame.iloc[0]
+    assert first[["limit", "drawn", "pd"]].tolist() == [1e5, 1e5, 0.01]

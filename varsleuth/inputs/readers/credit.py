@@ -10,13 +10,17 @@ from varsleuth.inputs.readers.loans import LoanTable
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.keys import check_names
 from varsleuth.inputs.sheets.layout import SheetColumn
-from varsleuth.inputs.sheets.reading import Reading, Source, quoted
-from varsleuth.inputs.sheets.sheet import read_sheet
+from varsleuth.inputs.sheets.reading import Reading, Source, issue_frame, quoted
 from varsleuth.inputs.sheets.table import recoded
 
 NUMBER, TEXT = "number:", "text:"
 """What the name of a further column starts with. Files may differ in a column's type, and must still be joined."""
 
+_MONEY = (
+    *("short_debt", "long_debt", "default_point"),
+    *("exposure", "limit", "drawn", "drawn_at_default", "amount", "cost"),
+)
+"""What a single `scale` multiplies. The number of shares is not among them."""
 _FACILITY = SheetColumn("facility", "text", aliases=("facility id", "loan", "loan id"))
 _KNOWN_FROM = ("published", "publication date", "filing date")
 _ISSUERS = (
@@ -45,14 +49,14 @@ _DEFAULTS = (
 _RECOVERIES = (
     _FACILITY,
     SheetColumn("date", "date", aliases=("recovery date", "payment date")),
-    SheetColumn("amount", "number", blank=True, aliases=("recovered", "recovery")),
-    SheetColumn("cost", "number", False, aliases=("costs",)),
+    SheetColumn("amount", "number", blank=True, aliases=("recovered", "recovery"), has_default=True),
+    SheetColumn("cost", "number", False, aliases=("costs",), has_default=True),
 )
 _FACILITIES = (
     SheetColumn("date", "date"),
     _FACILITY,
     SheetColumn("portfolio", "text"),
-    SheetColumn("limit", "number", blank=True),
+    SheetColumn("limit", "number", blank=True, has_default=True),
     SheetColumn("drawn", "number"),
     SheetColumn("pd", "fraction", False, aliases=("probability of default",)),
     SheetColumn("issuer", "text", False),
@@ -73,10 +77,8 @@ def read_issuers(path: str | Path, formats: FormatSettings | None = None, name: 
 
     A row may lack the shares and the debt. Where it has no `default_point`, that is the short debt and half the long.
     """
-    source = Source.of(path, formats, name)
-    sheet = read_sheet(path, _ISSUERS, formats, name)
-    frame, headers = sheet.frame.astype({"issuer": "str", "factor": "str"}), sheet.headers
-    source.issues.append(sheet.issues)
+    source, frame, headers = _read(path, formats, name, _ISSUERS)
+    frame = frame.astype({"issuer": "str", "factor": "str"})
     if "default_point" not in headers and not {"short_debt", "long_debt"} <= headers.keys():
         mend = source.setting('columns = { short_debt = "its header", long_debt = "its header" }')
         raise source.stop(f'no columns "short_debt" and "long_debt", and no "default_point". {mend}')
@@ -90,13 +92,12 @@ def read_issuers(path: str | Path, formats: FormatSettings | None = None, name: 
     frame = frame.sort_values(["issuer", "known_from", "line"])
     frame["factor"] = frame.groupby("issuer")["factor"].ffill().fillna(frame["issuer"])
     frame = _one_of_each(source, frame.drop(columns=["short_debt", "long_debt"]), ["issuer", "known_from"])
-    return source.reading(frame.rename(columns={"known_from": "date"}))
+    return _finished(source, frame.rename(columns={"known_from": "date"}))
 
 
 def read_defaults(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """One row a default and revision, with any further columns. `date` is the day from which the row is known."""
-    source = Source.of(path, formats, name)
-    frame = _with_further_columns(source, _DEFAULTS)
+    source, frame, _ = _read(path, formats, name, _DEFAULTS, further=True)
     for column, wrong, message in (
         ("resolved_date", frame["resolved_date"] < frame["default_date"], "the workout ends before the default."),
         ("reference_date", frame["reference_date"] > frame["default_date"], "this must be before the default."),
@@ -105,28 +106,29 @@ def read_defaults(path: str | Path, formats: FormatSettings | None = None, name:
     ):
         _refuse(source, frame, wrong, column, message)
     frame["date"] = frame[["default_date", "known_from"]].max(axis=1)
-    return source.reading(_one_of_each(source, frame, ["facility", "default_date", "date"]))
+    return _finished(source, _one_of_each(source, frame, ["facility", "default_date", "date"]))
 
 
 def read_recoveries(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """`facility, date, amount, cost, line`. Several rows of one day add up, and an empty amount or cost is 0."""
-    source = Source.of(path, formats, name)
-    sheet = read_sheet(path, _RECOVERIES, formats, name)
-    frame = sheet.frame.fillna({"amount": 0.0, "cost": 0.0})
-    source.issues.append(sheet.issues)
+    source, frame, headers = _read(path, formats, name, _RECOVERIES)
+    frame = frame.fillna({"amount": 0.0, "cost": 0.0})
     # A single negative row is a refund. If most are, the file has the other sign.
     for column in ("amount", "cost"):
         if (frame[column] < 0).sum() > (frame[column] > 0).sum():
             first = frame.loc[frame[column] < 0, "line"].min()
             mend = "Write both what was recovered and what it cost as positive amounts."
-            source.refuse(f"most of this column is negative. {mend}", first, sheet.headers[column])
-    return source.reading(frame.sort_values(["date", "facility", "amount", "cost"]))
+            source.refuse(f"most of this column is negative. {mend}", first, headers[column])
+    return _finished(source, frame.sort_values(["date", "facility", "amount", "cost"]))
 
 
 def read_facilities(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """One row a date and facility, with any further columns. An empty `limit` is the drawn amount."""
-    source = Source.of(path, formats, name)
-    frame = _with_further_columns(source, _FACILITIES)
+    source, frame, _ = _read(path, formats, name, _FACILITIES, further=True)
+    for column in (column for column in frame if folded(column) in ("textcurrency", "textccy")):
+        if frame[column].nunique() > 1:
+            mend = "Write all amounts in the book's currency, and rename or remove this column."
+            source.refuse(f"the facilities are in several currencies. {mend}", column=column.removeprefix(TEXT))
     check_names(source, frame, "portfolio")
     for column in ("pd", "lgd"):
         wrong = (frame[column] < 0) | (frame[column] > 1)
@@ -142,20 +144,41 @@ def read_facilities(path: str | Path, formats: FormatSettings | None = None, nam
         _refuse(source, frame, frame["asset_class"] == text, "asset_class", message)
     frame["asset_class"] = recoded(written.codes, classes)
     frame["limit"] = frame["limit"].fillna(frame["drawn"].clip(lower=0))
-    return source.reading(_one_of_each(source, frame, ["date", "facility"]))
+    return _finished(source, _one_of_each(source, frame, ["date", "facility"]))
 
 
-def _with_further_columns(source: Source, known: Sequence[SheetColumn]) -> pd.DataFrame:
-    loans = LoanTable.open(source, known)
+def _read(
+    path: str | Path,
+    formats: FormatSettings | None,
+    name: str | None,
+    known: Sequence[SheetColumn],
+    further: bool = False,
+) -> tuple[Source, pd.DataFrame, dict[str, str]]:
+    """The rows, with their amounts scaled as the settings say, and the file's header for each known column."""
+    if formats and isinstance(formats.scale, float):
+        by_column = {column.name: formats.scale for column in known if column.name in _MONEY}
+        formats = formats.model_copy(update={"scale": by_column})
+    source = Source.of(path, formats, name)
+    loans = LoanTable.open(source, known, notes_others=not further)
     frame = loans.table.typed(known, loans.found)
     source.raise_problems()
-    further = {}
+    frame = source.reading(frame.assign(**_further_columns(loans)) if further else frame).frame
+    return source, frame, {column: loans.table.header.at(position) for column, position in loans.found.items()}
+
+
+def _finished(source: Source, frame: pd.DataFrame) -> Reading:
+    source.raise_problems()
+    return Reading(frame.reset_index(drop=True), issue_frame(source.issues))
+
+
+def _further_columns(loans: LoanTable) -> dict[str, object]:
+    further: dict[str, object] = {}
     for header, position in loans.others.items():
         if loans.has_only_numbers(position):
             further[NUMBER + header] = loans.numbers(position)
         elif loans.holds(position) != "date":
             further[TEXT + header] = loans.texts(position)
-    return frame.assign(**further)
+    return further
 
 
 def _refuse(source: Source, frame: pd.DataFrame, wrong: pd.Series, column: str | None, message: str) -> None:

@@ -33,8 +33,10 @@ class LoanTable:
     """The positions of the columns that are known by name."""
 
     @classmethod
-    def open(cls, source: Source, known: Sequence[SheetColumn] = (), expected: Sequence[str] = ()) -> "LoanTable":
-        """`expected` are headers that help to find the table among titles and sheets."""
+    def open(
+        cls, source: Source, known: Sequence[SheetColumn] = (), expected: Sequence[str] = (), notes_others: bool = False
+    ) -> "LoanTable":
+        """`expected` are headers that help to find the table. `notes_others` reports the unknown columns as unused."""
         grid, at = locate(source, [*known, *(SheetColumn(name, "text") for name in expected)])
         header, first_rows = grid.head[at], grid.head[at + 1 : at + 6]
         found = match_columns(source, header.cells, known)
@@ -44,12 +46,10 @@ class LoanTable:
             for position in range(len(header.cells))
             if header.at(position) and _is_number(pa.array([row.at(position) for row in first_rows], pa.string())).any()
         ]
-        before = len(source.issues)
-        table = open_table(source, grid, at, known, found, numeric)
-        source.issues[before:] = [
-            note for note in source.issues[before:] if not note["detail"].str.startswith("Columns not used").any()
-        ]
-        return cls(table, found)
+        named = [position for position, cell in enumerate(header.cells) if cell]
+        if notes_others:
+            return cls(open_table(source, grid, at, known, found), found)
+        return cls(open_table(source, grid, at, known, found, numeric, named), found)
 
     @property
     def source(self) -> Source:
