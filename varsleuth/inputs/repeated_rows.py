@@ -64,13 +64,13 @@ def differences(source: Source, lines: IntArray) -> list[Difference]:
     if (table := source.table) is None:
         return []
     rows = np.searchsorted(table.body.lines, lines)
-    words, numbers = [], []
+    found = []
     for position in unread_columns(table):
         column = table.body.columns[position].take(rows)
         if len(cells := list(dict.fromkeys(column.text().to_pylist()))) > 1:
             numeric = (holds_numbers(column) | column.blank()).all()
-            (numbers if numeric else words).append(Difference(table.header.at(position), cells, bool(numeric)))
-    return words + numbers
+            found.append(Difference(table.header.at(position), cells, bool(numeric)))
+    return sorted(found, key=lambda one: one.numeric)
 
 
 def differs_unread(source: Source, frame: pd.DataFrame, rows: IntArray) -> BoolArray:
@@ -114,7 +114,7 @@ def refuse_repeats(
     """Refuse the `wrong` ones among the `repeats` of a frame that is sorted by `key`."""
     if not wrong.any():
         return
-    lines, group = frame["line"].to_numpy(), np.cumsum(~repeats)
+    lines, group = frame["line"].to_numpy(), np.cumsum(~repeats, dtype=np.int64)
     advisor = _Advisor(source, key, lines, group, look_antithetic(frame, repeats))
 
     def messages() -> Iterator[tuple[int, str]]:

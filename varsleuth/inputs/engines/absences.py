@@ -26,7 +26,7 @@ _NAMED = ("portfolio", "name", "label", "file")
 
 
 class _Finding(NamedTuple):
-    parts: np.recarray
+    parts: np.ndarray
     """Those at fault, each on its day."""
     kind: str
     detail: str
@@ -50,75 +50,75 @@ def absences(vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, b
         is_pnl = rows["is_pnl"].to_numpy()
         for faulty, kind, detail, withholds in _Parts(parts[~is_pnl], parts[is_pnl]).findings():
             named: dict[tuple[int, int], list[str]] = {}
-            for day, portfolio, label in zip(faulty.day, faulty.portfolio, names[faulty.label], strict=True):
+            for day, portfolio, label in zip(faulty["day"], faulty["portfolio"], names[faulty["label"]], strict=True):
                 named.setdefault((day, portfolio), []).append(label)
             for (day, portfolio), who in named.items():
                 found.append((days[day], names[portfolio], kind, detail.format(listing(who)), withholds))
     return pd.DataFrame(found, columns=_COLUMNS)
 
 
-def _numbered(rows: pd.DataFrame, days: pd.DatetimeIndex, books: set[str]) -> tuple[np.recarray, pd.Index]:
-    """The parts, with a number for each day and each name; and the names."""
+def _numbered(rows: pd.DataFrame, days: pd.DatetimeIndex, books: set[str]) -> tuple[np.ndarray, pd.Index]:
+    """The parts as a structured array, with a number for each day and each name; and the names."""
     codes, names = pd.factorize(pd.concat([rows[column] for column in _NAMED]))
     is_trade = (rows["trade"] != "").to_numpy()
     fields = dict(zip(_NAMED, np.split(codes, len(_NAMED)), strict=True))
     fields |= {"day": days.get_indexer(rows["date"]), "is_flat": rows["flat"].to_numpy(), "is_trade": is_trade}
     fields["is_book"] = ~is_trade & rows["name"].isin(books).to_numpy()
-    return np.rec.fromarrays(list(fields.values()), names=list(fields)), names
+    return pd.DataFrame(fields).to_records(index=False), names
 
 
-def _on_day(parts: np.recarray, field: str) -> IntArray:
+def _on_day(parts: np.ndarray, field: str) -> IntArray:
     """One number for each pair of a day and a name."""
-    return (parts.day.astype(np.int64) << 32) + parts[field]
+    return (parts["day"].astype(np.int64) << 32) + parts[field]
 
 
-def _among(parts: np.recarray, others: np.recarray, field: str = "portfolio") -> BoolArray:
+def _among(parts: np.ndarray, others: np.ndarray, field: str = "portfolio") -> BoolArray:
     """Which parts share this field with one of the others on their day."""
     return np.isin(_on_day(parts, field), _on_day(others, field))
 
 
-def _covered(parts: np.recarray, others: np.recarray) -> BoolArray:
+def _covered(parts: np.ndarray, others: np.ndarray) -> BoolArray:
     """Which parts have a row among the others on their day: their own, their book's, or their trades'."""
-    by_book = _among(parts, others[~others.is_trade], "name")
-    return _among(parts, others, "label") | by_book | (~parts.is_trade & _among(parts, others, "name"))
+    by_book = _among(parts, others[~others["is_trade"]], "name")
+    return _among(parts, others, "label") | by_book | (~parts["is_trade"] & _among(parts, others, "name"))
 
 
-def _later(parts: np.recarray) -> np.recarray:
+def _later(parts: np.ndarray) -> np.ndarray:
     later = parts.copy()
-    later.day += 1
+    later["day"] += 1
     return later
 
 
-def _in_one_of_several_files(parts: np.recarray) -> BoolArray:
+def _in_one_of_several_files(parts: np.ndarray) -> BoolArray:
     """Which parts' portfolios have more than one file on their day."""
     _, first, portfolio = np.unique(_on_day(parts, "portfolio"), return_index=True, return_inverse=True)
-    return _among(parts, parts[parts.file != parts.file[first][portfolio]])
+    return _among(parts, parts[parts["file"] != parts["file"][first][portfolio]])
 
 
 @dataclass(frozen=True, eq=False)
 class _Parts:
-    vectors: np.recarray
-    pnl: np.recarray
+    vectors: np.ndarray
+    pnl: np.ndarray
 
     def findings(self) -> Iterator[_Finding]:
         eves = _later(self.vectors)
         yield from self._across(eves)
-        yield from self._ended(self.vectors, "vector", self.vectors.is_flat)
+        yield from self._ended(self.vectors, "vector", self.vectors["is_flat"])
         # Where P&L and vectors have the same parts, the vectors have told already which P&L is due.
-        yield from self._ended(self.pnl, "pnl", self.pnl.is_flat | _covered(self.pnl, eves))
+        yield from self._ended(self.pnl, "pnl", self.pnl["is_flat"] | _covered(self.pnl, eves))
 
-    def _across(self, eves: np.recarray) -> Iterator[_Finding]:
+    def _across(self, eves: np.ndarray) -> Iterator[_Finding]:
         """`eves` are the vectors, each on the day of the P&L that it foresees."""
         vectors, pnl = self.vectors, self.pnl
         has_pnl = _covered(eves, pnl)
         comparable = eves[has_pnl]
-        unpaid = eves[~has_pnl & ~eves.is_flat & _among(eves, comparable)]
+        unpaid = eves[~has_pnl & ~eves["is_flat"] & _among(eves, comparable)]
         detail = "No P&L for {}, which had a vector at the close before. So the day has no total."
         yield _Finding(unpaid, "missing", detail, "pnl")
 
-        unforeseen = pnl[~pnl.is_flat & ~_covered(pnl, eves) & _among(pnl, eves)]
-        first_vector = pd.Series(vectors.day).groupby(vectors.label).min()
-        had_vector = first_vector.reindex(unforeseen.label).to_numpy() < unforeseen.day
+        unforeseen = pnl[~pnl["is_flat"] & ~_covered(pnl, eves) & _among(pnl, eves)]
+        first_vector = pd.Series(vectors["day"]).groupby(vectors["label"]).min()
+        had_vector = first_vector.reindex(unforeseen["label"]).to_numpy() < unforeseen["day"]
         lapsed = unforeseen[had_vector]
         detail = "There is P&L for {}, but the vector of the close before lacked it. So the day is not tested."
         yield _Finding(lapsed, "missing", detail, "pnl")
@@ -126,11 +126,11 @@ class _Parts:
         yield _Finding(still, "missing", "There is P&L for {}, but no vector. So the portfolio has none.", "vector")
 
         unseen = unforeseen[~had_vector & _among(unforeseen, comparable)]
-        unseen = unseen[np.argsort(unseen.day, kind="stable")]
+        unseen = unseen[np.argsort(unseen["day"], kind="stable")]
         detail = "There is P&L for {}, which no earlier vector has held. It counts, and is not listed again."
-        yield _Finding(unseen[np.unique(unseen.label, return_index=True)[1]], "pnl_without_vector", detail)
+        yield _Finding(unseen[np.unique(unseen["label"], return_index=True)[1]], "pnl_without_vector", detail)
 
-    def _ended(self, parts: np.recarray, what: str, excused: BoolArray) -> Iterator[_Finding]:
+    def _ended(self, parts: np.ndarray, what: str, excused: BoolArray) -> Iterator[_Finding]:
         due = _later(parts)
         gone = ~_covered(due, parts)
         with_file = ~_among(due, due[~gone], "file") & _in_one_of_several_files(due)
@@ -138,8 +138,11 @@ class _Parts:
         word = "vector" if what == "vector" else "P&L"
         missing = f"No {word} for {{}}, so the portfolio has none. If that has ended, a last row of zeros says so."
 
-        ended = [due[gone & ~with_file & ~due.is_book]] if what == "vector" else []
-        for lost_at_first, days in ((due[gone & with_file], LOST_FILE_DAYS), (due[gone & ~with_file & due.is_book], 1)):
+        ended = [due[gone & ~with_file & ~due["is_book"]]] if what == "vector" else []
+        for lost_at_first, days in (
+            (due[gone & with_file], LOST_FILE_DAYS),
+            (due[gone & ~with_file & due["is_book"]], 1),
+        ):
             lost = lost_at_first
             for waited in range(days if len(lost) else 0):
                 yield _Finding(lost[_among(lost, parts)], "missing", missing, what)

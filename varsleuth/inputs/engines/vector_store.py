@@ -47,12 +47,16 @@ class VectorStore:
             part = np.repeat(np.arange(len(some)), some["rows"])
             described = some[["portfolio", "file"]].assign(label=labels(some)).astype("category")
             described = described.join(some[["line", "given", "positional"]]).assign(as_of=some["date"])
-            rows = described.take(part).reset_index(drop=True).assign(
-                part=part,
-                scenario_date=_dates(lists).astype("datetime64[us]"),
-                scenario=_spread(lists["scenarios"], part, 0),
-                pnl=pc.list_flatten(lists["pnl"]).to_numpy() * some["rate"].to_numpy()[part],
-                weight=_spread(lists["weights"], part, np.nan),
+            rows = (
+                described.take(part)
+                .reset_index(drop=True)
+                .assign(
+                    part=part,
+                    scenario_date=_dates(lists).astype("datetime64[us]"),
+                    scenario=_spread(lists["scenarios"], part, 0),
+                    pnl=pc.list_flatten(lists["pnl"]).to_numpy() * some["rate"].to_numpy()[part],
+                    weight=_spread(lists["weights"], part, np.nan),
+                )
             )
             yield self.scenarios.dated(rows) if self.scenarios else rows
 
@@ -60,7 +64,7 @@ class VectorStore:
         if parts.empty:
             return
         parts, lists = self._lists(parts)
-        dates = np.split(_dates(lists), np.cumsum(parts["rows"])[:-1].to_numpy())
+        dates = np.split(_dates(lists), np.cumsum(parts["rows"].to_numpy())[:-1])
         pnl, numbers, weights = (_pieces(lists[column]) for column in ("pnl", "scenarios", "weights"))
         keys = zip(parts["date"], parts["portfolio"], parts["rate"], parts["horizon"], strict=True)
         for at, (day, portfolio, rate, horizon) in enumerate(keys):

@@ -123,7 +123,8 @@ def unit_in_prose(text: str) -> Unit:
     units = [
         _unit_of(word) if not (len(word) == 3 and word.istitle()) or word in ("Mio", "Tsd") else None for word in words
     ]
-    scale, currencies = None, []
+    scale = None
+    currencies: list[str] = []
     for at, (word, unit) in enumerate(zip(words, units, strict=True)):
         if unit is None:
             continue

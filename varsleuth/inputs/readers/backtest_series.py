@@ -49,7 +49,7 @@ def read_series(
 
     frame = export.table.typed(_COLUMNS[:-1], found)
     headers = {column: export.header.at(position) for column, position in found.items()}
-    said = {c: split_header(headers[c])[1] for c in ("pnl", "actual_pnl", "var_pnl") if c in found}
+    said: dict[str, Unit] = {c: split_header(headers[c])[1] for c in ("pnl", "actual_pnl", "var_pnl") if c in found}
     said |= {c: split_risk_header(headers[c])[2] for c in ("var", "es") if c in found}
     if said["pnl"].relative != said["var"].relative:
         cause = f"Only one of {quoted(headers['pnl'])} and {quoted(headers['var'])} says that it is a percentage."

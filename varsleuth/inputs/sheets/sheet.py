@@ -127,7 +127,7 @@ def note_unused(source: Source, header: Row, positions: Sequence[int], absent: S
 
 
 def _safe_to_suggest(header: str, absent: Sequence[str]) -> list[str]:
-    """However alike the headers, a VaR is no P&L, a trade's type is not its id, and a move is not dated by its start."""
+    """However alike the headers, a VaR is no P&L, a trade's type is no id, and a move is not dated by its start."""
     if "start" in folded(header):
         return []
     is_pnl = any(word in folded(header) for word in ("pnl", "pl"))

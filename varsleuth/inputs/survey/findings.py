@@ -13,7 +13,7 @@ from varsleuth.core.calendar import WEEKDAYS, trading_calendar
 from varsleuth.core.errors import BadInput
 from varsleuth.inputs.cache.summaries import plain_text
 from varsleuth.inputs.kinds import KINDS
-from varsleuth.inputs.sheets.dates import possible_orders, written_date
+from varsleuth.inputs.sheets.dates import Written, possible_orders, written_date
 from varsleuth.inputs.survey.recognition import first_rows
 from varsleuth.inputs.survey.series import Series, some_of
 
@@ -71,7 +71,7 @@ def _date_order(folder: Path, series: Series) -> str | None:
     """One day's file cannot tell 3/4 from 4/3, but the 13th of a month can."""
     if len(series.names) == 1:
         return None
-    cells = []
+    cells: list[Written] = []
     for name in some_of(series.names, 24):
         written = [cell for row in first_rows(folder / name) for cell in row.cells[:50] if _SLASHED.fullmatch(cell)]
         if not written and not cells:
