@@ -33,6 +33,7 @@ LARGEST_SIZE = 1e4
 @dataclass
 class Term:
     candidate: int
+    drift: int
     covariance: FloatArray
     """With a mean variance of 1 for each unit of noise."""
     size: float
@@ -41,6 +42,7 @@ class Term:
     """By how much it passed the bar when it entered."""
     rival_odds: float = 0.0
     """That a regressor which is much like it belongs in its place."""
+    variant_share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Part:
     error: float
     probability: float
     """That it belongs, and not one of its rivals or nothing."""
+    variant_share: float
+    """The probability of this variant among those of its group."""
 
 
 def explain_last_day(
@@ -75,6 +79,7 @@ def explain_last_day(
     weights = (noise * inflation) ** -0.5
     search = _Search(series * weights / usual, days, candidates * weights, groups, handicaps)
     search.run()
+    search.review()
     return search.last_day(1 / inflation[-1], usual / weights[-1])
 
 
@@ -119,6 +124,28 @@ class _Search:
                 best, kept, sizes = total, len(self.terms), [term.size for term in self.terms]
         self.terms = [replace(term, size=size) for term, size in zip(self.terms, sizes, strict=False)]
 
+    def review(self) -> None:
+        """Choose each term's variant and drift again, now that the others are in, and drop any that has become idle."""
+        for term in list(self.terms):
+            others = self.covariance() - term.size * term.covariance
+            variants = np.flatnonzero(self.groups == self.groups[term.candidate])
+            values = np.array([self.likelihood(others + term.size * self.spread(n, term.drift)) for n in variants])
+            values -= self.bars[variants]
+            best = values.round(6).argmax()
+            if values[best] < self.likelihood(others) - MARGIN:
+                self.terms = [other for other in self.terms if other is not term]
+                continue
+            term.candidate, term.variant_share = variants[best], 1 / np.exp(values - values[best]).sum()
+            spreads = [self.spread(term.candidate, drift) for drift in range(len(DRIFTS))]
+            term.drift = int(np.round([self.likelihood(others + term.size * own) for own in spreads], 6).argmax())
+            term.covariance = spreads[term.drift]
+        if self.terms:
+            self.resize()
+
+    def spread(self, candidate: int, drift: int) -> FloatArray:
+        """The covariance that a candidate adds at a size of 1."""
+        return np.outer(self.candidates[candidate], self.candidates[candidate]) * self.drifts[drift]
+
     def next_term(self) -> Term | None:
         covariance = self.covariance()
         before, inverse = self.likelihood(covariance), _inverse(covariance)
@@ -150,16 +177,16 @@ class _Search:
 
     def trial(self, candidate: int, covariance: FloatArray, inverse: FloatArray) -> tuple[Term, float]:
         """The candidate's best drift and size, with the likelihood that they give."""
-        values, pull = self.candidates[candidate], inverse @ self.series
-        products, scale = np.outer(values, values), pull @ self.series / len(pull)
+        pull = inverse @ self.series
+        scale = pull @ self.series / len(pull)
         options = []
-        for drift in self.drifts:
-            own = products * drift
+        for drift in range(len(DRIFTS)):
+            own = self.spread(candidate, drift)
             # One step of scoring from zero, with the share explained taken out of the noise.
             explained = (pull @ own @ pull / scale - np.vdot(inverse, own)) / max(_information(inverse, own), 1e-12)
             share = min(max(explained * np.vdot(inverse, own) / len(pull), 0.02), 0.9)
             size = share / (1 - share) * len(pull) / np.vdot(inverse, own)
-            options.append((Term(candidate, own, size), self.likelihood(covariance + size * own)))
+            options.append((Term(candidate, drift, own, size), self.likelihood(covariance + size * own)))
         return max(options, key=lambda option: round(option[1], 6))
 
     def resize(self) -> None:
@@ -188,7 +215,7 @@ class _Search:
             probability = 1 / (1 + np.exp(min(-gain - MARGIN, 50)) + term.rival_odds)
             reach = term.size * term.covariance[-1]
             error = np.sqrt(scale * max(reach[-1] - reach @ inverse @ reach, 0))
-            parts.append(Part(term.candidate, unit * (reach @ pull), unit * error, probability))
+            parts.append(Part(term.candidate, unit * (reach @ pull), unit * error, probability, term.variant_share))
         return parts
 
 

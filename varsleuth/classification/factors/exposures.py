@@ -19,10 +19,12 @@ from varsleuth.classification.factors.terms import (
     SQUARE,
     Terms,
     heaviness,
+    lengths,
     reciprocal,
+    standardised,
 )
 from varsleuth.classification.regression import MOST_DATES, rows_alike
-from varsleuth.core.arrays import FloatArray, IntArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.core.tree import Tree, lineage
 from varsleuth.core.vectors import DayVectors
 
@@ -144,14 +146,14 @@ def _scrambled(name: str) -> int:
 
 
 def _select(
-    names: list[str], vectors: FloatArray, terms: Terms, dates: np.ndarray, as_of: pd.Timestamp, before: Supports
+    names: list[str], vectors: FloatArray, terms: Terms, dates: BoolArray, as_of: pd.Timestamp, before: Supports
 ) -> Iterator[tuple[Support, IntArray, FloatArray]]:
     """For vectors on the same `dates`: each one's support, its rows of `terms` and their coefficients."""
     values = terms.values if dates.all() else terms.values[:, dates]
     moves = np.where(terms.by_returns[:, None], values[RETURN::SHAPES], values[DIFFERENCE::SHAPES])
-    weights = heaviness(moves * reciprocal(np.sqrt(np.mean(moves**2, axis=1)))[:, None]) ** -0.5
+    weights = heaviness(standardised(moves)) ** -0.5
     weighted, targets = values * weights, vectors * weights
-    term_scale, sizes = reciprocal(np.linalg.norm(weighted, axis=1)), np.linalg.norm(targets, axis=1)
+    term_scale, sizes = reciprocal(lengths(weighted)), lengths(targets)
     weighted *= term_scale[:, None]
 
     starts = []

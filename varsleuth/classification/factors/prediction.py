@@ -51,7 +51,7 @@ def fit_on_factors(
     if not there[0] or not any(support.explained_share >= LEAST_EXPLAINED for support in supports.values()):
         return {}
     dates = np.append(made.dates[-MOST_DATES:], date)
-    terms = Terms.on(moves, dates)
+    terms = Terms.on(moves, dates, only=np.concatenate([support.terms for support in supports.values()]))
     # A factor whose price is late or on holiday is left out, as if it had none.
     known, catches_up = (flags[terms.numbers // SHAPES, day[0]] for flags in (moves.known, moves.catches_up))
     candidates, own = later_on_dates(made.portfolios, dates, later)

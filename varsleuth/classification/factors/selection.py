@@ -5,11 +5,12 @@ evidence, and then stays for as long as the recent vectors, taken together, bear
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from varsleuth.classification.factors.terms import CUBE, DIFFERENCE, RETURN, SHAPES, SQUARE, reciprocal
+from varsleuth.classification.factors.terms import CUBE, DIFFERENCE, RETURN, SHAPES, SQUARE, lengths, reciprocal
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 PRECISION = 1e-5
@@ -62,11 +63,15 @@ class Selection:
         self.dates = terms.shape[1]
         self.usable = terms.any(axis=1)
         self.bar = 2 * np.log(max(len(terms) // SHAPES, 20)) + MARGIN
-        # A factor's difference is nearly its return. Only what is new in it can tell which of them the engine uses.
-        self.probes = terms.copy()
-        returns, differences = self.probes[RETURN::SHAPES], self.probes[DIFFERENCE::SHAPES]
+
+    @cached_property
+    def probes(self) -> FloatArray:
+        """The terms to screen by. A difference is nearly the return, so only what is new in it can tell them apart."""
+        probes = self.terms.copy()
+        returns, differences = probes[RETURN::SHAPES], probes[DIFFERENCE::SHAPES]
         differences -= np.einsum("ij,ij->i", returns, differences)[:, None] * returns
-        differences *= reciprocal(np.linalg.norm(differences, axis=1).round(9))[:, None]
+        differences *= reciprocal(lengths(differences).round(9))[:, None]
+        return probes
 
     def update(
         self, vectors: FloatArray, before: list[tuple[IntArray, FloatArray]], bold: BoolArray

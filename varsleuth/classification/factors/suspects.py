@@ -19,6 +19,7 @@ from varsleuth.classification.factors.terms import (
     Terms,
     heaviness,
     reciprocal,
+    standardised,
 )
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
@@ -28,6 +29,8 @@ NAMED = 3
 LEAST_PROBABILITY = 0.5
 LEAST_SHARE = 0.1
 """A suspect has lost at least this share of the day's unexplained loss."""
+SURE_STAND_IN = 0.95
+"""A stand-in is named only if it is this probable among the others, and none at all."""
 FEW_FACTORS = 60
 MOST_STAND_INS = 8
 """Among few factors, this many of a portfolio's largest exposures may stand in for others. Among more, the largest."""
@@ -101,7 +104,7 @@ def _as_known(history: pd.DataFrame, day: int, as_of: pd.Timestamp) -> pd.DataFr
 
 
 def _suspects(
-    history: pd.DataFrame, moves: FactorMoves, held: IntArray, exposures: FloatArray, in_returns: np.ndarray
+    history: pd.DataFrame, moves: FactorMoves, held: IntArray, exposures: FloatArray, in_returns: BoolArray
 ) -> list[dict[str, Any]]:
     if len(history) < FEWEST_DATES:
         return []
@@ -114,8 +117,7 @@ def _suspects(
     rows, here = terms.rows(SHAPES * held + np.where(in_returns, RETURN, DIFFERENCE))
     risk = np.zeros(len(values))
     risk[rows // SHAPES] = exposures[here] * terms.values[rows].std(axis=1)
-    standard = np.where(terms.by_returns[:, None], values[:, RETURN], values[:, DIFFERENCE])
-    standard *= reciprocal(np.sqrt(np.mean(standard**2, axis=1)))[:, None]
+    standard = standardised(np.where(terms.by_returns[:, None], values[:, RETURN], values[:, DIFFERENCE]))
 
     candidates = _candidates(values, standard, risk)
     # One index may be in the prices under two names. If the engine has either, it has both.
@@ -134,7 +136,7 @@ def _suspects(
         number = part.candidate
         probability = min(part.probability * ndtr(-part.mean / max(part.error, 1e-300)), 0.999)
         if not control[number] and probability >= LEAST_PROBABILITY and part.mean <= LEAST_SHARE * series[-1]:
-            stand_in = candidates.stand_in[number]
+            stand_in = candidates.stand_in[number] if part.variant_share >= SURE_STAND_IN else NOTHING
             found.append(
                 {
                     "rank": len(found) + 1,
@@ -156,13 +158,11 @@ def _candidates(values: FloatArray, standard: FloatArray, risk: FloatArray) -> C
     seen = np.flatnonzero(risk > 0)
     largest = seen[np.argsort(-risk[seen], kind="stable")][: MOST_STAND_INS if len(values) <= FEW_FACTORS else 1]
     index = seen[np.argsort(-(standard[seen] @ market), kind="stable")][:1]
+    has_index = len(index) > 0 and standard[index[0]] @ market > 0.9 * np.linalg.norm(market) * np.sqrt(len(market))
     has_returns = values[:, RETURN].any(axis=1)
     # A share's differences add nothing to its returns. Those of a yield that has fallen by half do.
-    returns, differences = (
-        values[:, shape] * reciprocal(np.linalg.norm(values[:, shape], axis=1))[:, None]
-        for shape in (RETURN, DIFFERENCE)
-    )
-    needs_differences = (np.einsum("ij,ij->i", returns, differences) < 0.98) | (len(values) <= FEW_FACTORS)
+    likeness = np.mean(standardised(values[:, RETURN]) * standardised(values[:, DIFFERENCE]), axis=1)
+    needs_differences = (likeness < 0.98) | (len(values) <= FEW_FACTORS)
 
     blocks = [(values[:, SQUARE], everyone, NOTHING, True)]
     for shape, factors in ((RETURN, everyone[has_returns]), (DIFFERENCE, everyone[needs_differences])):
@@ -176,7 +176,7 @@ def _candidates(values: FloatArray, standard: FloatArray, risk: FloatArray) -> C
             if stand_in not in index:
                 fitting &= (risk[factors] == 0) & (standard[factors] @ standard[stand_in] > 0.2 * len(market))
             blocks.append((own[fitting] - other, factors[fitting], stand_in, False))
-        if shape == RETURN and len(factors) > FEW_FACTORS:
+        if shape == RETURN and len(factors) > FEW_FACTORS and not has_index:
             unseen = risk[factors] == 0
             blocks.append((own[unseen] - own.mean(axis=0), factors[unseen], AVERAGE, False))
     moves, factor, stand_ins, curvature = zip(*blocks, strict=True)

@@ -31,16 +31,20 @@ class Terms:
     """(dates,): whether any of the factors has a known move."""
 
     @classmethod
-    def on(cls, moves: FactorMoves, dates: DateArray) -> "Terms":
+    def on(cls, moves: FactorMoves, dates: DateArray, only: IntArray | None = None) -> "Terms":
+        """`only` spares the work on all but these terms' factors."""
         columns, there = moves.columns(dates)
-        known = moves.known[:, columns] & there
+        known = moves.known.take(columns, axis=1) & there
         factors = np.flatnonzero(known.sum(axis=1) >= FEWEST_DATES)
         priced = known[factors].any(axis=0)
-        returns = np.where(priced, moves.returns[factors].take(columns, axis=1), 0)
+        if only is not None:
+            factors = np.intersect1d(factors, only // SHAPES)
+        cells = np.ix_(factors, columns)
+        returns = np.where(priced, moves.returns[cells], 0)
         by_returns = ~np.isnan(returns).any(axis=1)
         values = np.empty((len(factors), SHAPES, len(dates)))
         values[:, RETURN] = np.where(by_returns[:, None], returns, 0)
-        values[:, DIFFERENCE] = moves.differences[factors].take(columns, axis=1) * priced
+        values[:, DIFFERENCE] = moves.differences[cells] * priced
         move = np.where(by_returns[:, None], returns, values[:, DIFFERENCE])
         values[:, SQUARE] = move * move
         values[:, CUBE] = values[:, SQUARE] * move
@@ -65,6 +69,15 @@ def heaviness(series: FloatArray) -> FloatArray:
     evidence = min(len(series), MOST_EVIDENCE)
     squares = np.einsum("ij,ij->j", series, series) / max(len(series), 1)
     return (USUAL_WEIGHT + evidence * squares) / (USUAL_WEIGHT + evidence)
+
+
+def lengths(rows: FloatArray) -> FloatArray:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
+
+
+def standardised(rows: FloatArray) -> FloatArray:
+    """Each row scaled to a mean square of 1."""
+    return rows * (np.sqrt(rows.shape[1]) * reciprocal(lengths(rows)))[:, None]
 
 
 def reciprocal(values: FloatArray) -> FloatArray:
