@@ -49,14 +49,13 @@ class Shape:
 
 
 SHAPES = (
-    Shape("12 desks of 60 names", 12, (60, 60), 80),
-    Shape("10 desks of 8 to 12", 10, (8, 12), 80),
-    Shape("One desk of 60", 1, (60, 60), 160),
-    Shape("200 desks of 50", 200, (50, 50), 20),
+    Shape("12 desks of 60 names", 12, (60, 60), 60),
+    Shape("10 desks of 8 to 12", 10, (8, 12), 60),
+    Shape("One desk of 60", 1, (60, 60), 100),
+    Shape("200 desks of 50", 200, (50, 50), 15),
 )
 FLAWS = {
     "One large name, proxied": (Flaw(1, large=True), 30),
-    "Two large names, proxied": (Flaw(2, large=True), 30),
     "Three large names, proxied": (Flaw(3, large=True), 30),
     "Three large names, left out": (Flaw(3, proxied=False, large=True), 30),
     "Three of 10 names that change sign, proxied": (Flaw(3), 10),
@@ -68,7 +67,7 @@ UNTAUGHT: list[pd.DataFrame] = []
 def untaught(book: SimulatedBook, prices: pd.DataFrame | None) -> Inference:
     inference = inference_of(book, prices)
     if not UNTAUGHT:
-        UNTAUGHT.append(replace(inference, days=inference.days[:1], moves=None).models)
+        UNTAUGHT.append(inference.models[inference.models["trained_as_of"] == inference.days[0]])
     inference.models = UNTAUGHT[0]
     return inference
 
@@ -137,7 +136,7 @@ def with_noise(book: SimulatedBook, inference: Inference, seed: int) -> tuple[Si
 def suspects_table(seeds: list[int]) -> list[str]:
     parts: dict[str, list[pd.DataFrame]] = {title: [] for title in [*FLAWS, "None: pure noise"]}
     for (title, (flaw, names)), seed in product(FLAWS.items(), seeds):
-        book = simulate_book("simulated", 8, (names, names), 0.8, 200, seed, flaw)
+        book = simulate_book("simulated", 8, (names, names), 0.8, 160, seed, flaw)
         inference = inference_of(book, book_prices(book, "own", seed))
         parts[title].append(first_suspects(book, inference))
         if flaw.hidden == 1:
@@ -151,10 +150,12 @@ def suspects_table(seeds: list[int]) -> list[str]:
         figures = [share(named), share(settled["right"]), share(settled.loc[named, "hidden"]), share(young["right"])]
         lines.append([title, f"{len(settled):,}", *figures])
     header = ["Hidden from the engine", "Model issues", "A suspect is named", "The first is the culprit"]
-    return markdown([*header, "A named first is a hidden name", f"The culprit, in the first {SETTLING_DAYS} days"], lines)
+    return markdown(
+        [*header, "A named first is a hidden name", f"The culprit, in the first {SETTLING_DAYS} days"], lines
+    )
 
 
-def speed_table(seed: int, days: int = 60) -> list[str]:
+def speed_table(seed: int, days: int = 40) -> list[str]:
     """Whole runs from Parquet files, without Dagster, whose fixed costs would flatter the ratio."""
     book = simulate_book("simulated", 200, (50, 50), 0.9, days, seed)
     made, rows = book.vectors, np.arange(len(book.vectors)).repeat(LOOKBACK)

@@ -14,9 +14,9 @@ import pandas as pd
 from varsleuth.classification.factors.exposures import LEAST_EXPLAINED, Supports
 from varsleuth.classification.factors.moves import FactorMoves
 from varsleuth.classification.factors.selection import PRECISION
-from varsleuth.classification.factors.terms import FEWEST_DATES, SHAPES, Terms, heaviness, reciprocal
-from varsleuth.classification.regression import MOST_DATES, MOST_OWN, later_on_dates
-from varsleuth.core.arrays import BoolArray, FloatArray
+from varsleuth.classification.factors.terms import FEWEST_DATES, SHAPES, SQUARE, Terms, heaviness, lengths, reciprocal
+from varsleuth.classification.regression import MOST_DATES, MOST_OWN, later_on_dates, rows_alike
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.core.tree import Tree
 from varsleuth.core.vectors import DayVectors
 
@@ -54,15 +54,22 @@ def fit_on_factors(
     terms = Terms.on(moves, dates, only=np.concatenate([support.terms for support in supports.values()]))
     # A factor whose price is late or on holiday is left out, as if it had none.
     known, catches_up = (flags[terms.numbers // SHAPES, day[0]] for flags in (moves.known, moves.catches_up))
-    candidates, own = later_on_dates(made.portfolios, dates, later)
-    fits = {}
+    chosen = {}
     for number, name in enumerate(made.portfolios):
         if name in supports and not supports[name].summed:
             rows = terms.rows(supports[name].terms)[0]
-            rows = rows[known[rows] & (supports[name].explained_share >= LEAST_EXPLAINED)]
-            vector, mine = made.pnl[number, -MOST_DATES:], candidates[own[number]]
-            if fit := _fit(vector, mine, terms.values[rows], terms.priced[:-1], catches_up[rows]):
-                fits[name] = fit
+            chosen[number] = rows[known[rows] & (supports[name].explained_share >= LEAST_EXPLAINED)]
+    members = np.array(list(chosen))
+    candidates, own = later_on_dates(made.portfolios, dates, later)
+    vectors, mine = made.pnl[members, -MOST_DATES:], candidates[own[members]]
+    taken, used = _usable(vectors, mine, terms.priced[:-1])
+
+    fits = {}
+    for group in rows_alike(np.hstack([taken, used])):
+        # The day itself is the last column. The vector made before it has no entry there.
+        series = np.concatenate([np.pad(vectors[group], ((0, 0), (0, 1)))[:, None], mine[group][:, taken[group[0]]]], 1)
+        found = _fit(series, terms, [chosen[member] for member in members[group]], used[group[0]], catches_up)
+        fits |= {made.portfolios[members[group[place]]]: fit for place, fit in found.items()}
     if parents := [name for name in reversed(made.portfolios) if name in supports and supports[name].summed]:
         children = Tree.of(made.portfolios).children
         for parent in parents:
@@ -71,65 +78,84 @@ def fit_on_factors(
     return {name: fit for name, fit in fits.items() if fit.informed}
 
 
+def _usable(vectors: FloatArray, later: FloatArray, priced: BoolArray) -> tuple[BoolArray, BoolArray]:
+    """Which of each portfolio's later vectors hold the day and half of its dates, and the dates that those share."""
+    held, lacks = priced & ~np.isnan(vectors), np.isnan(later)
+    lost = np.count_nonzero(lacks[:, :, :-1] & held[:, None], axis=2)
+    taken = ~lacks[:, :, -1] & (2 * lost <= held.sum(axis=1, keepdims=True))
+    taken &= np.cumsum(taken, axis=1) <= MOST_OWN
+    return taken, held & ~(lacks[:, :, :-1] & taken[:, :, None]).any(axis=1)
+
+
 def _fit(
-    vector: FloatArray, later: FloatArray, terms: FloatArray, priced: BoolArray, catches_up: BoolArray
-) -> FactorFit | None:
-    """`vector` is (dates,). `later` and `terms` have one more column, for the day itself."""
-    used = priced & ~np.isnan(vector)
-    lacks = np.isnan(later)
-    later = later[~lacks[:, -1] & ((lacks[:, :-1] & used).sum(axis=1) <= used.sum() / 2)][:MOST_OWN]
-    used &= ~np.isnan(later[:, :-1]).any(axis=0)
-    dates = int(used.sum())
-    spare = dates - len(terms) - len(later)
-    if dates < FEWEST_DATES or spare < FEWEST_SPARE_DATES:
-        return None
-    if not vector[used].any():
-        return FactorFit(0.0, 0.0, 0.0, False, np.zeros(len(vector)))
+    series: FloatArray, terms: Terms, chosen: list[IntArray], used: BoolArray, catches_up: BoolArray
+) -> dict[int, FactorFit]:
+    """`series` is (portfolios, 1 + later vectors, dates + 1), and `chosen` has each portfolio's rows of `terms`."""
+    dates, columns = int(used.sum()), np.append(used, True)
+    spare = dates - series.shape[1] + 1 - np.array([len(rows) for rows in chosen])
+    if dates < FEWEST_DATES or not len(fitted := np.flatnonzero(spare >= FEWEST_SPARE_DATES)):
+        return {}
+    rows = np.unique(np.concatenate(chosen))
+    values = terms.values[rows][:, columns]
+    values *= reciprocal(lengths(values[:, :-1]))[:, None]
+    weights = heaviness(np.sqrt(dates) * values[rows % SHAPES < SQUARE]) ** -0.5
+    values *= weights
+    series = series[fitted].compress(columns, axis=2) * weights
+    coefficients, leverage = _least_squares(series, values, [np.searchsorted(rows, chosen[place]) for place in fitted])
+    left = series - (coefficients.reshape(-1, len(rows)) @ values).reshape(series.shape) if len(rows) else series
 
-    columns = np.append(used, True)
-    terms = terms[:, columns]
-    terms *= reciprocal(np.sqrt(np.einsum("ij,ij->i", terms[:, :-1], terms[:, :-1]) / dates))[:, None]
-    weights = heaviness(terms) ** -0.5
-    terms *= weights
-    series = np.vstack([np.append(vector[used], 0), later[:, columns]]) * weights
+    size = lengths(series[:, 0])
+    rounding = (PRECISION * np.where(size > 0, size, 1)) ** 2 / dates
+    rest, variance, misses = _from_later(left[:, 0, :-1], left[:, 1:], leverage, spare[fitted], rounding)
+    by_term, scale = coefficients[:, 0] * values[:, -1], (size > 0) / weights[-1]
+    pnl, error = scale * (by_term.sum(axis=1) + rest), scale * np.sqrt(SEARCH_ALLOWANCE * variance)
+    catch_up = scale * by_term[:, catches_up[rows]].sum(axis=1)
+    residuals = np.zeros((len(fitted), len(used)))
+    residuals[:, used] = misses * (size > 0)[:, None]
+    return {
+        place: FactorFit(pnl[at], error[at], catch_up[at], len(chosen[place]) > 0, residuals[at])
+        for at, place in enumerate(fitted)
+    }
+
+
+def _least_squares(series: FloatArray, terms: FloatArray, chosen: list[IntArray]) -> tuple[FloatArray, FloatArray]:
+    """Each portfolio's series on its `chosen` terms: (portfolios, series, terms) coefficients, and the day's leverage."""
     past, today = terms[:, :-1], terms[:, -1]
-    gram = past @ past.T
-    gram.flat[:: len(gram) + 1] += 1e-12 * dates
-    solved = np.linalg.solve(gram, np.column_stack([past @ series[:, :-1].T, today]))
-    by_term, leverage = solved[:, 0] * today, solved[:, -1] @ today
-    left = series - solved[:, :-1].T @ terms
-
-    rounding = PRECISION**2 * (series[0] @ series[0]) / dates
-    rest, variance, miss = _from_later(left[0, :-1], left[1:], leverage, spare, rounding)
-    residual = np.zeros(len(vector))
-    residual[used] = miss
-    pnl, error = by_term.sum() + rest, np.sqrt(SEARCH_ALLOWANCE * variance)
-    scale = 1 / weights[-1]
-    return FactorFit(scale * pnl, scale * error, scale * by_term[catches_up].sum(), len(terms) > 0, residual)
+    gram = past @ past.T + 1e-12 * np.eye(len(terms))
+    coefficients, leverage = np.zeros((*series.shape[:2], len(terms))), np.zeros(len(series))
+    for place, rows in enumerate(chosen):
+        if len(rows):
+            sides = np.vstack([series[place, :, :-1] @ past[rows].T, today[rows]])
+            solved = np.linalg.solve(gram[rows[:, None], rows], sides.T).T
+            coefficients[place][:, rows], leverage[place] = solved[:-1], solved[-1] @ sides[-1]
+    return coefficients, leverage
 
 
 def _from_later(
-    left: FloatArray, later: FloatArray, leverage: float, spare: int, rounding: float
-) -> tuple[float, float, FloatArray]:
-    """Regress what the terms leave of the vector on what they leave of the later ones, the day itself last.
+    left: FloatArray, later: FloatArray, leverage: FloatArray, spare: IntArray, rounding: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Regress what the terms leave of each vector on what they leave of its later ones, the day itself last.
 
-    Gives the fit for the day, the variance of the whole estimate, and the residuals. The prior is centred on the next
-    vector: with no trading, that is the answer.
+    Gives the fits for the day, the variances of the whole estimates, and the residuals. The prior is centred on the
+    next vector: with no trading, that is the answer.
     """
-    if not len(later):
-        return 0.0, (left @ left / spare + rounding) * (1 + leverage), left
-    past, today = later[:, :-1], later[:, -1]
-    change = left - past[0]
-    gram = past @ past.T
-    gram.flat[:: len(gram) + 1] += change @ change / spare + rounding
-    coefficients, reach = np.linalg.solve(gram, np.column_stack([past @ change, today])).T
-    residual = change - coefficients @ past
+
+    def noise(residuals: FloatArray) -> FloatArray:
+        return lengths(residuals) ** 2 / spare + rounding
+
+    if not later.shape[1]:
+        return np.zeros(len(left)), noise(left) * (1 + leverage), left
+    past, today = later[:, :, :-1], later[:, :, -1]
+    change = left - past[:, 0]
+    gram = past @ past.transpose(0, 2, 1) + noise(change)[:, None, None] * np.eye(later.shape[1])
+    solved = np.linalg.solve(gram, np.concatenate([past @ change[:, :, None], today[:, :, None]], axis=2))
+    residuals = change - (solved[:, None, :, 0] @ past)[:, 0]
+    from_later, reach = np.einsum("pk,pkj->jp", today, solved)
     # If the terms miss the next vector's entry for the day by far more than usual, the day's prices are not to be
     # trusted, or the day lies beyond the moves that the curvature was fitted to.
-    surprise = today[0] ** 2 / ((past[0] @ past[0] / spare + rounding) * (1 + leverage))
-    widening = max((3 + surprise) / 4, surprise - 6)
-    variance = (residual @ residual / spare + rounding) * (widening * (1 + leverage) + reach @ today)
-    return today[0] + coefficients @ today, variance, residual
+    surprise = today[:, 0] ** 2 / (noise(past[:, 0]) * (1 + leverage))
+    widening = np.maximum((3 + surprise) / 4, surprise - 6)
+    return today[:, 0] + from_later, noise(residuals) * (widening * (1 + leverage) + reach), residuals
 
 
 def _summed(fits: list[FactorFit]) -> FactorFit:
