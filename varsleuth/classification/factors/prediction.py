@@ -119,7 +119,7 @@ def _fit(
 
 
 def _least_squares(series: FloatArray, terms: FloatArray, chosen: list[IntArray]) -> tuple[FloatArray, FloatArray]:
-    """Each portfolio's series on its `chosen` terms: (portfolios, series, terms) coefficients, and the day's leverage."""
+    """Each portfolio's series on its `chosen` terms: coefficients shaped (portfolios, series, terms), and leverage."""
     past, today = terms[:, :-1], terms[:, -1]
     gram = past @ past.T + 1e-12 * np.eye(len(terms))
     coefficients, leverage = np.zeros((*series.shape[:2], len(terms))), np.zeros(len(series))
