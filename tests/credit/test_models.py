@@ -131,6 +131,8 @@ def test_too_few_loans_or_dates_are_refused():
     loans, losses, _ = simulated(60)
     with pytest.raises(BadInput, match="There are 49 loans"):
         compare_models(loans[:49], losses[:49])
+    with pytest.raises(BadInput, match="There are 20 loans with a weight"):
+        compare_models(loans, losses, weights=[1, 0, 0] * 20)
     with pytest.raises(BadInput, match="too few different dates"):
         compare_models(loans, losses, dates=["2020-01-01"] * 60)
 

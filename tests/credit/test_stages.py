@@ -147,10 +147,12 @@ def test_a_zero_price_without_a_default_is_still_missing(tmp_path):
     assert "written_off" not in inputs.prices
 
 
-def test_a_defaulted_issuers_bond_and_a_misspelt_issuer_are_pointed_out(tmp_path):
+def test_a_defaulted_bond_a_misspelt_issuer_and_missing_recoveries_are_pointed_out(tmp_path):
     given = files()
     given["instruments"]["issuer"] = ["Bust", "ACME", None]
+    given["recoveries"] = given["recoveries"][100:]
     doubts = load_inputs(Book.open(write_book(tmp_path, SETTINGS, **given))).issues["credit"].set_index("subject")
+    assert "count as total losses" in doubts.at["defaults.csv", "detail"]
     assert doubts.at["A bond", "date"] == DEFAULT
     assert 'another issuer than "Acme"' in doubts.at["ACME", "detail"]
 
@@ -287,3 +289,25 @@ def test_scale_and_where_apply_once_and_leave_the_shares_alone(tmp_path):
     assert "no_effect" not in issuers.issues["kind"].tolist()
     first = read_facilities(tmp_path / "facilities.csv", FormatSettings(scale=1000)).frame.iloc[0]
     assert first[["limit", "drawn", "pd"]].tolist() == [1e5, 1e5, 0.01]
+
+
+@pytest.mark.parametrize("key", ["issuers", "defaults", "facilities"])
+def test_any_one_file_serves_a_book_of_imported_vectors(tmp_path, key):
+    days = pd.bdate_range(end="2021-06-01", periods=23)
+    vectors = pd.DataFrame(
+        [(day, "F/Engine", past, np.sin(past.day)) for day in days[20:] for past in days[days <= day][-20:]],
+        columns=["as_of", "portfolio", "scenario_date", "pnl"],
+    )
+    pnl = pd.DataFrame({"date": days[21:], "portfolio": "F/Engine", "clean_pnl": 0.1})
+    given = files()[key][-60:] if key == "defaults" else files()[key]
+    settings = f'[risk]\nlookback = 20\nconfidence = [0.95]\n[credit]\n{key} = "{key}.csv"'
+    run_book(write_book(tmp_path, settings, vectors=vectors, pnl=pnl, **{key: given}), only=STAGES)
+    with open_warehouse(tmp_path / "warehouse.duckdb") as warehouse:
+        page = read_credit(News(Book.open(tmp_path), warehouse, days[-1]))
+    if key == "issuers":
+        assert [row["note"] for row in page.unranked] == ["No recent price"] * 2
+    elif key == "facilities":
+        assert page.total["ead"] == 100 + (100 + 0.75 * 100) + 50
+        assert len(page.stand_ins) == 2
+    else:
+        assert page is None

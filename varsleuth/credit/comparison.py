@@ -104,13 +104,16 @@ def compare_models(
     if len(frame) < LEAST_ROWS:
         raise BadInput(f"There are {len(frame)} loans with a target, and comparing models takes {LEAST_ROWS}.")
     raw, weight = target_and_weights(len(frame), target, weights)
+    counted = np.flatnonzero(weight)
+    if len(counted) < LEAST_ROWS:
+        raise BadInput(f"There are {len(counted)} loans with a weight, and comparing models takes {LEAST_ROWS}.")
     clipped = np.clip(raw, lowest, 1)
     scaled = (clipped - lowest) / (1 - lowest)
     bins = WeightOfEvidence() if bins is None else bins
     described = clone(bins).fit(frame, clipped, weight)
     names = model_names(models, is_flag(scaled)) if len(frame.columns) else ["mean"]
 
-    sample = np.sort(seeded(seed, "credit sample").permutation(len(frame))[:COMPARED_ROWS])
+    sample = np.sort(seeded(seed, "credit sample").permutation(counted)[:COMPARED_ROWS])
     folds = _folds(sample, dates, borrowers, seed)
     tested = np.concatenate([test for _, test in folds.splits])
     loans = _Loans(frame.iloc[sample], scaled[sample], weight[sample])
@@ -127,7 +130,7 @@ def compare_models(
     scores = _scores(predictions, clipped[sample[tested]], loans.weight[tested], folds.cluster[tested], last_fold)
     chosen = scores.loc[scores["beats_mean"], "r2"].idxmax() if scores["beats_mean"].any() else "mean"
     progress(f"{chosen}, on all loans", len(names) / (len(names) + 1))
-    estimator = fitted_copy(KINDS[chosen].make(bins, seed), frame, scaled, weight)
+    estimator = fitted_copy(KINDS[chosen].make(bins, seed), frame.iloc[counted], scaled[counted], weight[counted])
     model = CreditModel(chosen, str(getattr(target, "name", None) or "target"), lowest, estimator, described)
     mean = float(np.average(clipped, weights=weight))
     return Comparison(model, scores, predictions, len(frame), int((raw != clipped).sum()), mean, dates is not None)

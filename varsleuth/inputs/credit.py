@@ -8,7 +8,7 @@ import pandas as pd
 
 from varsleuth.book.settings.credit import CreditSettings
 from varsleuth.core.errors import BadInput, did_you_mean, place
-from varsleuth.credit.cohorts import KEY, DefaultHistory
+from varsleuth.credit.cohorts import KEY, LGD, DefaultHistory
 from varsleuth.credit.comparison import model_names
 from varsleuth.credit.facilities import LoanBook
 from varsleuth.credit.targets import in_percent
@@ -77,6 +77,7 @@ class CreditInputs:
             stray = paid[~(paid["date"] >= first_default.reindex(paid["facility"]).to_numpy())]
             detail = "This recovery follows no default of its facility, and is left out."
             found.append(stray[["date"]].assign(subject=stray["facility"], kind="credit", detail=detail))
+            found.append(_before_the_recoveries(self.history, paid))
         return as_issues(*found)
 
     def _unpriced(self, sheets: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
@@ -189,6 +190,20 @@ def _outcome_problems(defaults: pd.DataFrame, has_recoveries: bool) -> Iterator[
         yield f"{place(first['file'], first['line'], 'lgd')}: most losses are far above 1. Write 45% as 0.45 or as 45%."
     if has_recoveries and defaults[["exposure", "drawn_at_default", "lgd"]].isna().all(axis=None):
         yield f'{first["file"]}: recoveries need each default\'s "exposure". Add that column.'
+
+
+def _before_the_recoveries(history: DefaultHistory, paid: pd.DataFrame) -> pd.DataFrame:
+    """A recoveries file that starts later than the defaults would quietly make total losses of the old ones."""
+    rows = history.defaults
+    too_old = rows["lgd"].isna() & rows["exposure"].notna()
+    if len(paid):
+        too_old &= rows["default_date"] < history.cutoff(LGD, paid["date"].min())
+    first = rows[too_old].head(1)
+    detail = (
+        "Defaults from here on matured before the first recovery on file, and count as total losses. "
+        "Add their recoveries or their lgd, or remove them."
+    )
+    return first[["date"]].assign(subject=first["file"], kind="credit", detail=detail)
 
 
 def _prices_after_zero(prices: pd.DataFrame) -> pd.DataFrame:
