@@ -4,53 +4,22 @@ Each close is judged on what was known by then. The reading is `sound` once it c
 use, `mismatched` if one of those fits much better, and `unproven` until then.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from varsleuth.classification import mismatch_wording as wording
-from varsleuth.classification.mismatch_evidence import LATER_CLOSES, Evidence, gather_evidence
-from varsleuth.classification.mismatch_readings import (
-    FEWEST_DAYS,
-    LEAST_CORRELATION,
-    PATIENCE,
-    READINGS,
-    Comparison,
-    compare_readings,
-)
+from varsleuth.classification.mismatch_evidence import gather_evidence
+from varsleuth.classification.mismatch_faults import FaultTests, FilesOf, Finding
 from varsleuth.classification.mismatch_wording import MISMATCHED as MISMATCHED
 from varsleuth.classification.mismatch_wording import SOUND as SOUND
 from varsleuth.classification.mismatch_wording import UNPROVEN as UNPROVEN
 from varsleuth.classification.mismatch_wording import ExportFiles
-from varsleuth.core.arrays import BoolArray, FloatArray
 from varsleuth.core.tree import lineage
 from varsleuth.core.vectors import Vectors
 
 COLUMNS = ["as_of", "portfolio", "status", "since", "reading", "detail", "days", "correlation", "size_ratio"]
-_SIZE_DAYS = 10
-_OTHER_UNITS = 40
-"""P&L and vectors that move together, but differ in size by this factor, are in different units."""
-_OTHER_UNITS_ALONE = 200
-"""The factor that is enough where nothing shows whether they move together."""
-_OFFICIAL_GAP = 2.5
-_ROOT_TEN_SLOPES = (0.25, 0.39)
-"""Around 1 / √10."""
-
-_FOUND_BY_FIT = {reading.shift or "sign" for reading in READINGS}
-
-FilesOf = Callable[[str, pd.Timestamp], ExportFiles]
-
-
-class _Finding(NamedTuple):
-    status: str
-    since: pd.Timestamp
-    reading: str | None
-    detail: str
 
 
 def check_exports(
@@ -79,7 +48,7 @@ def check_exports(
     days = trading_days[trading_days.searchsorted(min(closes)) : trading_days.searchsorted(max(closes), side="right")]
     evidence = gather_evidence(block, pnl, days, official)
     first = 0 if since is None else int(days.searchsorted(since))
-    tests = _Tests(evidence, first, files_of)
+    tests = FaultTests(evidence, first, files_of)
 
     standing = {}
     if earlier is not None:
@@ -100,16 +69,16 @@ def check_exports(
     )
 
 
-def _finding_of(row: pd.Series) -> _Finding:
-    return _Finding(row.status, row.since, None if pd.isna(row.reading) else row.reading, row.detail)
+def _finding_of(row: pd.Series) -> Finding:
+    return Finding(row.status, row.since, None if pd.isna(row.reading) else row.reading, row.detail)
 
 
 def _findings(
-    tests: "_Tests", close: int, before: dict[str, _Finding], confirmed: Collection[str]
-) -> dict[str, _Finding]:
+    tests: FaultTests, close: int, before: dict[str, Finding], confirmed: Collection[str]
+) -> dict[str, Finding]:
     """One close's findings, in order of name. A finding keeps its first words for as long as it stands."""
     day = tests.evidence.days[tests.first + close]
-    findings: dict[str, _Finding] = {}
+    findings: dict[str, Finding] = {}
     spoilt_by: dict[str, str] = {}
     # In reverse order of name, children come before their parents.
     for column in np.flatnonzero(~np.isnan(tests.evidence.size[tests.first + close]))[::-1].tolist():
@@ -131,187 +100,7 @@ def _findings(
             detail = wording.CONFIRMED if portfolio in confirmed else wording.FITS
         else:
             detail = tests.why_unproven(cell)
-        findings[portfolio] = _Finding(status, previous.since if previous and goes_on else day, reading, detail)
+        findings[portfolio] = Finding(status, previous.since if previous and goes_on else day, reading, detail)
         if status == MISMATCHED and reading != "child":
             spoilt_by |= dict.fromkeys(lineage(portfolio)[:-1], portfolio)
     return dict(reversed(findings.items()))
-
-
-Cell = tuple[int, int]
-
-
-@dataclass(frozen=True)
-class _Tests:
-    """The tests of each close from place `first` on. Their arrays are (closes, portfolios)."""
-
-    evidence: Evidence
-    first: int
-    files_of: FilesOf
-
-    @cached_property
-    def names(self) -> list[str]:
-        return self.evidence.portfolios.tolist()
-
-    @cached_property
-    def _leaves(self) -> BoolArray:
-        """(days, portfolios): those with a vector, and none below them."""
-        has_vector = ~np.isnan(self.evidence.size)
-        leaves = has_vector.copy()
-        for column, name in enumerate(self.names):
-            above = self.evidence.portfolios.get_indexer(lineage(name)[:-1])
-            leaves[:, above[above >= 0]] &= ~has_vector[:, [column]]
-        return leaves
-
-    @cached_property
-    def comparison(self) -> Comparison:
-        return compare_readings(self.evidence, self.first, self._leaves)
-
-    def _recent_median(self, values: FloatArray, fewest: int) -> FloatArray:
-        return pd.DataFrame(values).rolling(_SIZE_DAYS, min_periods=fewest).median().to_numpy()[self.first :]
-
-    @cached_property
-    def size_ratio(self) -> FloatArray:
-        """The recent P&L's size over that of the vectors that it tests: about 1 under a sound model."""
-        pnl, size = np.abs(self.evidence.pnl[1:]), self.evidence.size[:-1]
-        ratios = np.full(self.evidence.pnl.shape, np.nan)
-        np.divide(pnl, size, out=ratios[1:], where=(pnl > 0) & (size > 0))
-        # Half of all normal moves lie within 0.67 standard deviations.
-        return self._recent_median(ratios, fewest=_SIZE_DAYS // 2) / 0.67
-
-    @cached_property
-    def _official_ratio(self) -> FloatArray:
-        return self._recent_median(self.evidence.official_ratio, fewest=1)
-
-    @cached_property
-    def _other_units(self) -> BoolArray:
-        apart = _factor(self.size_ratio)
-        very_far = apart >= _OTHER_UNITS_ALONE
-        blind = (self.comparison.days == 0) & self._never_holds_a_day & very_far
-        return (apart >= _OTHER_UNITS) & (self.comparison.related | self._in_most_leaves(very_far) | blind)
-
-    def _in_most_leaves(self, found: BoolArray) -> BoolArray:
-        """(closes, 1): whether something holds of more than half of the leaves, and of two at least."""
-        leaves = self._leaves[self.first :]
-        return ((found & leaves).sum(axis=1) > np.maximum(leaves.sum(axis=1) / 2, 1))[:, None]
-
-    @cached_property
-    def _never_holds_a_day(self) -> BoolArray:
-        """Whether the vectors have no dates, or have lagged by more than a few closes for all of the last ten."""
-        current = np.pad(self.evidence.lag <= LATER_CLOSES, [(_SIZE_DAYS - 1, 0), (0, 0)])
-        return sliding_window_view(current, _SIZE_DAYS, axis=0).sum(axis=-1)[self.first :] == 0
-
-    @cached_property
-    def _root_ten(self) -> BoolArray:
-        found = self.comparison
-        low, high = _ROOT_TEN_SLOPES
-        tested = (found.days >= 20) & (found.correlation >= LEAST_CORRELATION)
-        above, below = tested & (found.slope >= low), tested & (found.slope <= high)
-        # One desk's slope is too rough to go by, unless it follows its P&L closely. The leaves' median is not.
-        in_the_book = self._in_most_leaves(above) & self._in_most_leaves(below)
-        return (above & below & (found.correlation >= 0.8)) | (in_the_book & tested & (found.slope < 0.6))
-
-    @cached_property
-    def _follows_one_day(self) -> BoolArray:
-        """A vector that does is no sum of several days, however smooth it is."""
-        return (self.comparison.days >= 20) & (self.comparison.correlation >= 0.8)
-
-    @cached_property
-    def _faults(self) -> dict[str, BoolArray]:
-        """Each fault and where it is found, the one to fix first at the top."""
-        return {
-            "overlapping": (self.evidence.horizon[self.first :] > 1) & ~self._follows_one_day,
-            "units": self._other_units,
-            "reading": self.comparison.better > 0,
-            "root_ten": self._root_ten,
-            "official": _factor(self._official_ratio) >= _OFFICIAL_GAP,
-        }
-
-    @cached_property
-    def _faulty(self) -> BoolArray:
-        return np.any(list(self._faults.values()), axis=0)
-
-    @cached_property
-    def _too_large(self) -> BoolArray:
-        found = self.comparison
-        clearly = (found.correlation >= 0.7) & (found.slope < 0.45)
-        return clearly | (self._in_most_leaves(clearly) & (found.slope < 0.6))
-
-    @cached_property
-    def _doubted(self) -> BoolArray:
-        sizes = (_factor(self.size_ratio) >= _OTHER_UNITS) | self._too_large
-        overlapped = self._recent_median(self.evidence.horizon, fewest=1) > 1
-        return self.comparison.doubted | sizes | (overlapped & ~self._follows_one_day)
-
-    @cached_property
-    def _proven(self) -> BoolArray:
-        """The reading beats the others, and the slope is clear of that of vectors scaled to ten days."""
-        found = self.comparison
-        explained = np.maximum(found.correlation**2, 1e-6)
-        relative_error = np.sqrt(np.abs(1 - explained) / explained / np.maximum(found.days - 1, 1))
-        clear = found.slope * (1 - 1.5 * relative_error) > _ROOT_TEN_SLOPES[1]
-        return found.sound & (clear | (found.days >= PATIENCE))
-
-    def verdict(self, cell: Cell, previous: _Finding | None) -> tuple[str, str | None]:
-        """The status and the reading. A finding stands until there is evidence against it."""
-        if self._faulty[cell]:
-            return MISMATCHED, self._reading(cell)
-        doubted = self._doubted[cell]
-        if self._proven[cell] and not doubted:
-            return SOUND, None
-        if previous is None:
-            return UNPROVEN, None
-        if previous.status == SOUND and not doubted:
-            return SOUND, None
-        no_news = self.comparison.days[cell] < FEWEST_DAYS and previous.reading in _FOUND_BY_FIT
-        if previous.status == MISMATCHED and previous.reading != "child" and (doubted or no_news):
-            return MISMATCHED, previous.reading
-        return UNPROVEN, None
-
-    def _fault(self, cell: Cell) -> str:
-        return next(name for name, found in self._faults.items() if found[cell])
-
-    def _reading(self, cell: Cell) -> str:
-        fault = self._fault(cell)
-        if fault == "reading":
-            return READINGS[self.comparison.better[cell]].shift or "sign"
-        return {"overlapping": "horizon", "root_ten": "horizon", "units": "scale", "official": "official_var"}[fault]
-
-    def advice(self, cell: Cell) -> str:
-        close, column = self.first + cell[0], cell[1]
-        evidence, found = self.evidence, self.comparison
-        files = self.files_of(self.names[column], evidence.days[close])
-        match self._fault(cell):
-            case "overlapping":
-                return wording.overlapping(int(evidence.horizon[close, column]), files)
-            case "units":
-                return wording.other_units(self._units_ratio(cell), files)
-            case "root_ten":
-                return wording.root_ten(1 / found.slope[cell], files)
-            case "official":
-                return wording.official_gap(self._official_ratio[cell], files)
-        recent = slice(max(close - 20, 0), close + 1)
-        pnl = pd.Series(evidence.pnl[recent, column], evidence.days[recent]).dropna()
-        fit = wording.Fit(found.spell_days[cell], found.spell_correlation[cell], found.better_correlation[cell])
-        return wording.other_reading(READINGS[found.better[cell]], fit, pnl, files)
-
-    def _units_ratio(self, cell: Cell) -> float:
-        """The P&L over the vectors. Their fit of the same days tells it far better than their size, if it follows."""
-        close, column = self.first + cell[0], cell[1]
-        recent = slice(max(close - _SIZE_DAYS, 0), close + 1), column
-        fit, pnl = np.abs(self.evidence.by_eve[recent]), np.abs(self.evidence.pnl[recent])
-        usable = (self.evidence.known[recent] <= close) & (fit > 0) & (pnl > 0)
-        matched = float(np.median(pnl[usable] / fit[usable])) if usable.sum() >= 3 else 1.0
-        return matched if max(matched, 1 / matched) >= _OTHER_UNITS else float(self.size_ratio[cell])
-
-    def why_unproven(self, cell: Cell) -> str:
-        days = self.comparison.days[cell]
-        if days == 0 and self._never_holds_a_day[cell]:
-            return wording.NO_DAY_HELD
-        if self._too_large[cell] and days >= 20:
-            return wording.TOO_LARGE
-        return wording.TOO_FEW_DAYS if days < PATIENCE else wording.NOTHING_FITS
-
-
-def _factor(ratio: FloatArray) -> FloatArray:
-    """By what factor a ratio differs from 1, either way."""
-    return np.maximum(ratio, 1 / ratio)
