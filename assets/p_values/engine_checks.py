@@ -10,7 +10,6 @@ from assets.running.stage import DailyMetrics, Finding, check, daily_asset, look
 from varsleuth.classification.daily import DAY
 from varsleuth.classification.mismatch import MISMATCHED, SOUND, UNPROVEN
 from varsleuth.classification.mismatch_evidence import REACH
-from varsleuth.classification.mismatch_wording import mismatch_warnings
 from varsleuth.inputs.engine_reading import check_book_exports, holding_imports
 from varsleuth.warehouse.tables.book import PNL
 from varsleuth.warehouse.tables.engine_checks import ENGINE_CHECKS
@@ -21,8 +20,10 @@ def exports_fit_together(run: Run) -> Finding:
     """No other sign, date, unit or horizon fits the imported vectors to their P&L much better than the stated ones."""
     if not len(run.inputs.vector_index):
         return Finding(True, "The book has no imported vectors.")
-    warnings = mismatch_warnings(run.warehouse.read(ENGINE_CHECKS, run.last, run.last))
-    return Finding(not warnings, " ".join(warnings) or "No mismatch stands.")
+    found = run.warehouse.read(ENGINE_CHECKS, run.last, run.last, status=MISMATCHED)["portfolio"]
+    if found.empty:
+        return Finding(True, "No mismatch stands.")
+    return Finding(False, f'{len(found):,} mismatched, such as "{found.iloc[-1]}". engine_checks has the fix.')
 
 
 @daily_asset(

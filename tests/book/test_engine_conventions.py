@@ -148,6 +148,17 @@ def test_a_sign_that_was_stated_by_mistake_is_taken_back(tmp_path):
     assert "  Vectors: a loss is positive, amounts are in USD." in found.lines
 
 
+def test_advice_spares_the_files_that_are_right(tmp_path):
+    export = CONVENTIONS["sound"].exports(ENGINE)[0]
+    right, wrong = (rows for _, rows in export.files["vectors"].groupby("portfolio"))
+    path = write_export(tmp_path, ENGINE, export.with_files(vectors=right, vectors_2=wrong.assign(pnl=-wrong["pnl"])))
+    settings = path / "varsleuth.toml"
+    settings.write_text(settings.read_text().replace('["vectors.parquet"]', '["vectors*.parquet"]'))
+    [warning] = described(path).warnings
+    assert 'under [formats."vectors_2.parquet"]. If not' in warning
+    assert 'under [formats."pnl.parquet"] (but first export "Firm/Desk 1"' in warning
+
+
 def test_nights_equal_a_backfill_while_mismatches_and_spans_begin_and_end(tmp_path):
     sound, ten_day = (CONVENTIONS[name].exports(ENGINE)[0] for name in ("sound", "ten_day"))
     rows, smooth = sound.files["vectors"], ten_day.files["vectors"]

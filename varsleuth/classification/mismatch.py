@@ -31,7 +31,7 @@ def check_exports(
     since: pd.Timestamp | None = None,
     earlier: pd.DataFrame | None = None,
     confirmed: Collection[str] = (),
-    files_of: FilesOf = lambda portfolio, close: ExportFiles(),
+    files_of: FilesOf = lambda portfolio, close, others: ExportFiles(),
 ) -> pd.DataFrame:
     """One row of `COLUMNS` for each vector of `block`, sorted by `as_of` and portfolio.
 
@@ -79,21 +79,22 @@ def _findings(
     """One close's findings, in order of name. A finding keeps its first words for as long as it stands."""
     day = tests.evidence.days[tests.first + close]
     findings: dict[str, Finding] = {}
-    spoilt_by: dict[str, str] = {}
+    inherited: dict[str, list[str]] = {}
     # In reverse order of name, children come before their parents.
     for column in np.flatnonzero(~np.isnan(tests.evidence.size[tests.first + close]))[::-1].tolist():
         portfolio, cell = tests.names[column], (close, column)
         previous = before.get(portfolio)
         if portfolio in confirmed:
             status, reading = SOUND, None
-        elif portfolio in spoilt_by:
+        elif portfolio in inherited:
             status, reading = MISMATCHED, "child"
         else:
             status, reading = tests.verdict(cell, previous)
 
         goes_on = previous is not None and (previous.status, previous.reading) == (status, reading)
         if reading == "child":
-            detail = wording.inherited(spoilt_by[portfolio])
+            reasons = inherited[portfolio]
+            detail = previous.detail if previous and previous.detail in reasons else reasons[-1]
         elif status == MISMATCHED:
             detail = previous.detail if previous and goes_on else tests.advice(cell)
         elif status == SOUND:
@@ -102,5 +103,6 @@ def _findings(
             detail = tests.why_unproven(cell)
         findings[portfolio] = Finding(status, previous.since if previous and goes_on else day, reading, detail)
         if status == MISMATCHED and reading != "child":
-            spoilt_by |= dict.fromkeys(lineage(portfolio)[:-1], portfolio)
+            for parent in lineage(portfolio)[:-1]:
+                inherited.setdefault(parent, []).append(wording.inherited(portfolio))
     return dict(reversed(findings.items()))

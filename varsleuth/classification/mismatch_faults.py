@@ -34,7 +34,8 @@ _ROOT_TEN_SLOPES = (0.25, 0.39)
 
 _FOUND_BY_FIT = {reading.shift or "sign" for reading in READINGS}
 
-FilesOf = Callable[[str, pd.Timestamp], ExportFiles]
+FilesOf = Callable[[str, pd.Timestamp, dict[str, bool]], ExportFiles]
+"""Takes a portfolio, a close, and the leaves that show no fault, each with whether it fits as it is read."""
 
 
 class Finding(NamedTuple):
@@ -188,7 +189,10 @@ class FaultTests:
     def advice(self, cell: Cell) -> str:
         close, column = self.first + cell[0], cell[1]
         evidence, found = self.evidence, self.comparison
-        files = self.files_of(self.names[column], evidence.days[close])
+        faultless = np.flatnonzero(self._leaves[close] & ~self._faulty[cell[0]] & ~self._doubted[cell[0]])
+        fitting = found.correlation[cell[0]] >= LEAST_CORRELATION
+        others = {self.names[other]: bool(fitting[other]) for other in faultless}
+        files = self.files_of(self.names[column], evidence.days[close], others)
         match self._fault(cell):
             case "overlapping":
                 return wording.overlapping(int(evidence.horizon[close, column]), files)

@@ -33,9 +33,14 @@ class Stated:
     scale: float = 1
     horizon: int = 1
     shift: Mapping[str, int] = field(default_factory=dict)
+    sound_portfolio: str | None = None
+    """One in the same file that fits as it is read, and that a new setting would spoil."""
 
     def set(self, keys: str) -> str:
-        return f"set {keys} " + (f'under [formats."{self.pattern}"]' if self.pattern else f"for {self.name}")
+        place = f'under [formats."{self.pattern}"]' if self.pattern else f"for {self.name}"
+        if self.sound_portfolio:
+            place += f' (but first export "{self.sound_portfolio}" and any other that fits to a separate file)'
+        return f"set {keys} {place}"
 
     def flipped(self) -> str:
         return self.set(f'sign = "{"loss_negative" if self.loss_positive else "loss_positive"}"')
@@ -167,11 +172,11 @@ def mismatch_warnings(checks: pd.DataFrame) -> list[str]:
     advice = found["detail"].map(lambda detail: "".join(re.findall(r"set \w+ = .*?(?:\"\]|for the \w+)", detail)))
     warnings = []
     for _, rows in found.sort_values(["since", "portfolio"]).groupby([found["reading"], advice], sort=False):
-        first, names = rows.iloc[0], [f'"{name}"' for name in rows["portfolio"]]
+        first, names = rows.iloc[0], [f'"{name}"' for name in sorted(rows["portfolio"])]
         listed = ", ".join(names[:_NAMES_SHOWN])
         if len(names) > _NAMES_SHOWN:
             listed += f" and {len(names) - _NAMES_SHOWN:,} more"
-        example = f"For {names[0]}: " if len(names) > 1 else ""
+        example = f'For "{first["portfolio"]}": ' if len(names) > 1 else ""
         warnings.append(
             f"The engine's files do not fit together for {listed} (first found on {first['since']:%Y-%m-%d}). "
             f"Do not rely on the exceptions or backtests there or in the portfolios above; inferred verdicts are "

@@ -1,6 +1,8 @@
 """How a book reads another engine's export: the check of that reading, and the lines in which `check` states it."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from varsleuth.book.settings.formats import format_for, pattern_matches
 from varsleuth.classification.mismatch import MISMATCHED, SOUND, UNPROVEN, check_exports
 from varsleuth.classification.mismatch_wording import ExportFiles, Stated, mismatch_warnings
 from varsleuth.core.scenario_keys import dates_of, is_dated, is_multi_day, is_numbered
-from varsleuth.core.tree import lineage
+from varsleuth.core.tree import is_within, lineage
 from varsleuth.core.vectors import Vectors, packed
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.imported import Imports
@@ -21,6 +23,7 @@ from varsleuth.measures.settings import matches
 
 CLOSES_CHECKED = 250
 """How far back `check` looks. A run checks every close."""
+_DATE_IN_NAME = re.compile(r"\d{4}[-_./]?\d{2}(?:[-_./]?\d{2})?")
 
 
 class ExportDescription(NamedTuple):
@@ -56,40 +59,46 @@ def check_book_exports(
     )
 
 
-def _files_of(inputs: Inputs, portfolio: str, close: pd.Timestamp) -> ExportFiles:
+def _files_of(inputs: Inputs, portfolio: str, close: pd.Timestamp, faultless: dict[str, bool]) -> ExportFiles:
+    """Advice must reach the portfolio's files, but no file of another kind and none of a `faultless` portfolio."""
     settings = inputs.book.settings.vectors
     kinds = {
         "the vectors": (inputs.vector_index, settings.files),
         "the P&L": (inputs.pnl, listed(settings.pnl)),
         "the official VaR": (inputs.official_var, listed(settings.var)),
     }
-    files = {name: _latest_file(rows, portfolio, close) for name, (rows, _) in kinds.items()}
-    vectors, pnl, official = (
-        _stated(inputs, name, files[name], patterns, others=set(files.values()) - {files[name]})
-        for name, (_, patterns) in kinds.items()
-    )
+    latest = {name: _latest_files(rows, close) for name, (rows, _) in kinds.items()}
+    stated = []
+    for name, (_, patterns) in kinds.items():
+        files = latest[name]
+        own = [file for holder, file in files.items() if is_within(holder, portfolio)]
+        if not own:
+            stated.append(Stated(name))
+            continue
+        spared = {file for kind in kinds if kind != name for file in latest[kind].values()}
+        spared |= {file for holder, file in files.items() if holder in faultless}
+        sound = (holder for holder, file in files.items() if file == own[0] and faultless.get(holder))
+        stated.append(replace(_stated(inputs, name, own[0], patterns, spared), sound_portfolio=next(sound, None)))
+    vectors, pnl, official = stated
     dating = listed(settings.scenarios)
-    scenarios = _stated(inputs, "the scenarios", dating[0], dating, set(files.values())) if dating else None
+    every_file = {file for files in latest.values() for file in files.values()}
+    scenarios = _stated(inputs, "the scenarios", dating[0], dating, every_file) if dating else None
     return ExportFiles(vectors, pnl, official, scenarios)
 
 
-def _latest_file(rows: pd.DataFrame, portfolio: str, close: pd.Timestamp) -> str | None:
-    """The last file up to `close` with rows of the portfolio's own, or else of one below it."""
+def _latest_files(rows: pd.DataFrame, close: pd.Timestamp) -> dict[str, str]:
+    """Each portfolio's last file up to `close`, in order of name."""
     recent = rows[rows["date"].between(close - pd.Timedelta(days=31), close)]
-    own = recent[recent["portfolio"] == portfolio]
-    found = own if len(own) else recent[recent["portfolio"].str.startswith(f"{portfolio}/")]
-    return found.sort_values(["date", "portfolio"])["file"].iloc[-1] if len(found) else None
+    return recent.sort_values("date").groupby("portfolio", observed=True)["file"].last().to_dict()
 
 
-def _stated(inputs: Inputs, name: str, file: str | None, patterns: Sequence[str], others: set[str | None]) -> Stated:
-    """The file's settings, and a pattern under which a new one reaches it and none of the `others`."""
-    if file is None:
-        return Stated(name)
+def _stated(inputs: Inputs, name: str, file: str, patterns: Sequence[str], spared: set[str]) -> Stated:
+    """The file's settings, and a pattern under which a new one reaches it and none of the other `spared` files."""
     formats = inputs.book.settings.formats
     fitting = (
         pattern
-        for pattern in [*reversed(formats), *patterns]
-        if pattern_matches(pattern, file) and not any(pattern_matches(pattern, other) for other in others if other)
+        for pattern in [*reversed(formats), *patterns, _DATE_IN_NAME.sub("*", file)]
+        if pattern_matches(pattern, file) and not any(pattern_matches(pattern, other) for other in spared - {file})
     )
     stated = format_for(formats, file)
     scale = max(stated.scale.values(), default=1) if isinstance(stated.scale, dict) else stated.scale or 1
@@ -103,7 +112,7 @@ def describe_exports(inputs: Inputs, days: pd.DatetimeIndex) -> ExportDescriptio
     if not block:
         return ExportDescription([], [])
     checks = check_book_exports(inputs, block, pnl, days[0], None)
-    last = checks["as_of"].max()
+    calendar, last = inputs.book.calendar, checks["as_of"].max()
     imported = inputs.vector_index.loc[inputs.vector_index["date"] == last]
     made = [
         v.take(((v.keys["as_of"] == last) & v.keys["portfolio"].isin(imported["portfolio"])).to_numpy()) for v in block
@@ -112,7 +121,7 @@ def describe_exports(inputs: Inputs, days: pd.DatetimeIndex) -> ExportDescriptio
         "Unless a file says otherwise in a header or a column, the engine's export is taken to be this:",
         *_amounts(inputs, "Vectors", imported["file"]),
         *_amounts(inputs, "P&L", inputs.pnl["file"]),
-        *dict.fromkeys(line for vectors in made for line in _scenarios(vectors, inputs.book.calendar.days)),
+        *_labelled("Scenarios", {way: name for vectors in made for way, name in _windows(vectors, calendar.days)}),
         _source_of_var(inputs),
         *_outcome(checks),
         *_largest_loss(pnl[pnl["portfolio"].isin(inputs.imported)], inputs.book.settings.currency),
@@ -143,16 +152,22 @@ def _amounts(inputs: Inputs, what: str, files: pd.Series) -> list[str]:
         if stated.scale not in (None, 1):
             parts.append(f"scale = {stated.scale:g}" if isinstance(stated.scale, float) else "columns are scaled")
         parts += [f"{column} is moved by {by:+} in trading days" for column, by in stated.shift.items() if by]
-        ways[", ".join(parts)] = file
-    return [f"  {what}{f' like {file}' if len(ways) > 1 else ''}: {way}." for way, file in ways.items()]
+        ways[", ".join(parts) + "."] = file
+    return _labelled(what, ways)
 
 
-def _scenarios(vectors: Vectors, trading_days: pd.DatetimeIndex) -> list[str]:
-    """A line for each window of one close's vectors."""
+def _labelled(what: str, ways: dict[str, str]) -> list[str]:
+    """A line for each way of reading. If there are several, each has its example."""
+    return [f"  {what}{f' like those of {example}' if len(ways) > 1 else ''}: {way}" for way, example in ways.items()]
+
+
+def _windows(vectors: Vectors, trading_days: pd.DatetimeIndex) -> list[tuple[str, str]]:
+    """Each window of one close's vectors in words, and a portfolio that has it."""
     lines = []
-    for keys in vectors.windows[np.unique(vectors.window)]:
+    for window, row in zip(*np.unique(vectors.window, return_index=True), strict=True):
+        keys, example = vectors.windows[window], vectors.keys["portfolio"].iloc[row]
         weights = "equal weights" if vectors.weights is None else "the engine's weights"
-        moves = "moves of several days, divided by the root of their number" if is_multi_day(keys[-1:])[0] else "one-day moves"
+        moves = "moves over a longer horizon, divided by its root" if is_multi_day(keys[-1:])[0] else "one-day moves"
         if is_numbered(keys[-1:])[0]:
             dates = "They have no dates."
         else:
@@ -162,15 +177,18 @@ def _scenarios(vectors: Vectors, trading_days: pd.DatetimeIndex) -> list[str]:
             dates = f"The last vector runs from {first} to {latest}, {behind}."
         repeats = np.count_nonzero(~is_dated(keys)) if is_dated(keys[-1:])[0] else 0
         twins = f" ({repeats:,} of them repeat a date)" if repeats else ""
-        lines.append(f"  Scenarios: {len(keys):,} {moves}{twins}, with {weights}. {dates}")
+        lines.append((f"{len(keys):,} {moves}{twins}, with {weights}. {dates}", f'"{example}"'))
     return lines
 
 
 def _source_of_var(inputs: Inputs) -> str:
-    if not len(inputs.official_var):
+    used = inputs.official_var[inputs.official_var["confidence"].isin(inputs.book.settings.risk.confidence)]
+    if used.empty and len(inputs.official_var):
+        return "  VaR: read off the vectors by rank. No level of the official VaR is in [risk] confidence."
+    if used.empty:
         return "  VaR: read off the vectors by rank. To test the engine's official figure, give [vectors] var."
-    given = inputs.official_var["portfolio"].nunique()
-    levels = ", ".join(f"{level:g}" for level in sorted(inputs.official_var["confidence"].unique()))
+    given = used["portfolio"].nunique()
+    levels = ", ".join(f"{level:g}" for level in sorted(used["confidence"].unique()))
     return f"  VaR: the engine's official figure at {levels} for {_portfolios(given)}; otherwise read off the vectors."
 
 
