@@ -9,7 +9,7 @@ import pytest
 from pipeline.summary import print_summary
 from tests.report.listener import listening
 from tests.report.pages import news_of, page_of, section
-from tests.report.troubled_book import CRASH, PAIR, PROP, PROXIED, TRADED
+from tests.report.troubled_book import CRASH, DAYS, PAIR, PROP, PROXIED, TRADED
 from varsleuth.book import Book
 from varsleuth.report.announcements import warnings
 from varsleuth.report.explanation import explain_day
@@ -23,6 +23,12 @@ FINDINGS = f"""
         '2021-03-01'::DATE AS since, 'sign' AS reading, '{FLIPPED}' AS detail;
     INSERT INTO value_mismatches BY NAME SELECT '{TRADED}'::DATE AS as_of, '{PROXIED}' AS portfolio,
         'SHARE' AS instrument, 1000 AS value, 50 AS stated_value, 20 AS ratio, '{MISVALUED}' AS detail;
+    UPDATE exception_history SET verdict = NULL, basis = NULL, p_model_issue = NULL, final = false, needs_review = true,
+        caution = 'engine_mismatch' WHERE date = '{CRASH}' AND portfolio = '{PAIR}';
+    DELETE FROM scenario_vectors WHERE portfolio = 'Fund';
+    DELETE FROM p_values WHERE portfolio = 'Fund';
+    INSERT INTO official_risk BY NAME SELECT '{DAYS[150]}'::DATE AS as_of, '{PROXIED}' AS portfolio, 0.99 AS confidence,
+        10 AS var, 95 AS vector_var, -85 AS gap;
     UPDATE exposures SET stale = true, positions_date = '2021-02-01', left_out = 2, covered_share = 0.87
     WHERE as_of = '{TRADED}' AND portfolio IN ('Fund', '{PAIR}');
 """
@@ -57,6 +63,20 @@ def test_explain_warns_of_a_mismatch_that_was_found_after_the_day(doubted):
     with news_of(doubted, CRASH) as news:
         assert "signs are opposite" in explain_day(news, TRADED, 999)
         assert "signs are opposite" not in explain_day(news, CRASH, 999)
+
+
+def test_a_withheld_verdict_is_counted_apart_and_waits_for_no_label(doubted):
+    page = page_of(doubted, CRASH)
+    assert "2 market moves and 1 with the verdict withheld." in section(page, "summary")
+    assert f"{PAIR} 99% −10.00 5.00 2.0× Verdict withheld" in section(page, "exceptions")
+    assert section(page, "review") == ""
+
+
+def test_an_official_var_is_told_with_its_gap_or_its_lack_of_scenarios(doubted):
+    with news_of(doubted, CRASH) as news:
+        text = explain_day(replace(news, within="Fund"), CRASH, 999)
+    assert "its scenarios give 95.00 USD, which the loss did not break." in text
+    assert "came without its scenarios" in text
 
 
 def test_a_report_on_one_branch_has_only_its_own_alerts(doubted):

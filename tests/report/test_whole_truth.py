@@ -3,10 +3,12 @@
 import html
 import json
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
+from benchmarks.books import table
 from pipeline.summary import print_summary
 from tests.report.pages import news_of, page_of, section, views
 from tests.report.small_book import NOTE
@@ -79,7 +81,8 @@ def test_too_many_market_moves_are_called_a_sign_of_a_low_var(crash, covid):
 def test_the_days_loss_comes_first_and_hedges_and_sold_holdings_are_marked(crash):
     title = f"{PAIR}, {CRASH:%Y-%m-%d}"
     text = view(crash, "case", title)
-    assert "The largest loss was in INDEX (−20.00 USD). Over 51 days, WILD, which is no longer held, had" in text
+    assert "The largest loss was in INDEX (−20.00 USD). The largest offset was TWIN (+10.00 USD)." in text
+    assert "Over 51 days, WILD, which is no longer held, had the largest share" in text
     assert "Lasso ranks" not in text
     [split, *_] = re.findall(r'data-chart="split".*?json">(.*?)</script>', markup(crash, "case", title))
     assert json.loads(split)["layout"]["yaxis"]["ticktext"] == ["INDEX ", "WILD (no longer held) ", "TWIN (hedge) "]
@@ -160,6 +163,20 @@ def test_an_exact_verdict_is_shown_without_the_classifiers_guesses(crash, covid)
         r"(Model issue|Market move) ([1-4]?\d|under 1)%",
         section(covid, "exceptions") + " ".join(view(covid, "case", title) for title in views(covid, "case")),
     )
+
+
+def test_an_imported_desk_names_its_leading_factors_and_suspects_as_inferred(demo_book, covid):
+    desk = "Firm/Brokerage/Client Facilitation"
+    first = table(demo_book, "leading_factors").query("date == @COVID and portfolio == @desk and rank == 1").iloc[0]
+    assert f"Led by {first['factor']}" in section(covid, "exceptions")
+    assert (
+        f"inferred from its vector, the model's largest losses were {-first['pnl']:,.0f} USD on {first['factor']}"
+        in view(covid, "case", f"{desk}, 2020-03-16")
+    )
+    suspect = table(demo_book, "suspects").query("rank == 1 and date == as_of").iloc[-1]
+    with news_of(demo_book, suspect["date"]) as news:
+        text = explain_day(replace(news, within=suspect["portfolio"]), suspect["date"], 999)
+    assert re.search(f"Inferred from .* seems to miss (curvature in )?{suspect['factor']}", text)
 
 
 def test_a_verdict_against_its_own_odds_is_called_a_weak_guess():

@@ -1,5 +1,6 @@
 """The facts on an exception. The case file and `varsleuth explain` both draw on them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,6 +105,12 @@ class Case(Breach):
         """The label that holds at the highest level broken."""
         holding = [label for label in self.labels if label["confidence"] in (None, self.top["confidence"])]
         return holding[-1] if holding else None
+
+    @property
+    def actual_pnl(self) -> float | None:
+        """None unless it differs from the clean P&L, and so has something to add."""
+        actual = self.pnl["actual_pnl"]
+        return None if actual is None or math.isclose(actual, self.pnl["clean_pnl"]) else actual
 
     @property
     def is_exact(self) -> bool:

@@ -6,6 +6,9 @@ from varsleuth.report.cases import Case
 from varsleuth.report.wording import count, listing, missing, money, percent
 
 NAMED = 3
+LEAST_NAMED = 0.01
+"""A loss is named only if it is at least this share of the largest."""
+MUCH_MORE = 1.25
 
 
 @dataclass(frozen=True)
@@ -72,21 +75,14 @@ def drivers(case: Case) -> str:
     if fit is None or len(fit["components"]) < 2:
         return ""
     found = components(case, measure)
-    estimated = "estimated " if fit["estimated"] else ""
-    sentences = []
-    # Where one instrument had all of it, the sentence on the cause has said so.
-    if (
-        measure == "unexplained"
-        and measure not in case.measures
-        and case.flaw
-        and case.flaw["instrument"] == found[0].name
-    ):
+    is_shared = measure in case.measures
+    # Where one instrument had all of the unexplained P&L, the sentence on the cause has said so.
+    if measure == "unexplained" and not is_shared and case.flaw and case.flaw["instrument"] == found[0].name:
         return ""
-    if losers := [_with_loss(part, case.currency) for part in found[:NAMED] if part.pnl < 0]:
-        kind = f"{estimated}unexplained " if measure == "unexplained" else ""
-        sentences.append(f"The largest {kind}{'loss was' if len(losers) == 1 else 'losses were'} in {listing(losers)}.")
+    estimated = "estimated " if fit["estimated"] else ""
+    sentences = _losses(found, f"{estimated}unexplained " if measure == "unexplained" else "", case.currency)
     largest = max(found, key=lambda component: component.share or 0)
-    if measure in case.measures and largest.share and largest.share > 0:
+    if is_shared and largest.share and largest.share > 0:
         name = largest.name if largest.held else f"{largest.name}, which is no longer held,"
         hedged = ", before the parts that offset it" if largest.share >= 1.005 else ""
         sentences.append(
@@ -94,6 +90,19 @@ def drivers(case: Case) -> str:
             f"{estimated}{measure} P&L: {percent(largest.share)}{hedged}."
         )
     return " ".join(sentences)
+
+
+def _losses(found: list[Component], kind: str, currency: str) -> list[str]:
+    """The largest losses, and the largest gain if they come to much more than the total."""
+    losers = [part for part in found[:NAMED] if part.pnl < 0 and part.pnl <= LEAST_NAMED * found[0].pnl]
+    if not losers:
+        return []
+    named = listing([_with_loss(part, currency) for part in losers])
+    sentences = [f"The largest {kind}{'loss was' if len(losers) == 1 else 'losses were'} in {named}."]
+    best = found[-1]
+    if best.pnl > 0 and sum(part.pnl for part in losers) < MUCH_MORE * sum(part.pnl for part in found):
+        sentences.append(f"The largest offset was {best.name} (+{money(best.pnl, currency)}).")
+    return sentences
 
 
 def _with_loss(component: Component, currency: str) -> str:

@@ -25,20 +25,24 @@ def headline(breaches: Sequence[Breach], on_actual: Sequence[Row], portfolios: i
     return f"{len(names):,} of {max(portfolios, len(names)):,} portfolios broke their {at} VaR{which}"
 
 
-def verdicts(cases: Sequence[Case], breaches: Sequence[Breach], on_actual: Sequence[Row]) -> str:
-    """The verdicts on those of the headline, and a count of the rest. `cases` are some or all of `breaches`."""
+def verdicts(cases: Sequence[Case], breaches: Sequence[Breach], on_actual: Sequence[Row], figures: str = "") -> str:
+    """The verdicts on those of the headline, any `figures` of theirs, and a count of the rest.
+
+    `cases` are some or all of `breaches`.
+    """
     clean, actual = _worst(breaches, on_actual)
     sentences = [_tally(clean, len(actual))]
     at_the_top = {row["portfolio"] for row in (*clean, *actual)}
     if flawed := sum(case.hides_a_flaw for case in cases if case.portfolio in at_the_top):
         who = "The model also" if len(at_the_top) == 1 else f"In {count(flawed, 'market move')} the model also"
         sentences.append(f"{who} missed a material loss.")
+    sentences.append(figures)
     everyone = {breach.portfolio for breach in breaches} | {row["portfolio"] for row in on_actual}
     if lower := len(everyone - at_the_top):
         sentences.append(f"{lower:,} more broke only a lower level.")
     if doubtful := sum(bool(breach.to_review) for breach in breaches):
         sentences.append(f"{count(doubtful, 'verdict needs', 'verdicts need')} review.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def front_page(news: News, cases: Sequence[Case], root: Standing | None, has_other_news: bool) -> tuple[str, str]:
@@ -47,7 +51,7 @@ def front_page(news: News, cases: Sequence[Case], root: Standing | None, has_oth
     standing = [_red_zone(news), _over_limit(news)]
     if news.today or news.on_actual:
         title = headline(news.today, news.on_actual, len(news.tested))
-        sentences = [verdicts(cases, news.today, news.on_actual), *_figures(news, root)]
+        sentences = [verdicts(cases, news.today, news.on_actual, _own_figures(news)), _root_figures(news, root)]
     else:
         sentences = [_within_var(root, currency)]
         if not news.tested:
@@ -115,21 +119,31 @@ def _tally(clean: list[Row], on_actual: int) -> str:
     return f"{listing(parts)}."
 
 
-def _figures(news: News, root: Standing | None) -> list[str]:
-    """A lone portfolio in the headline gets its own figures, before the root's."""
+def _losses(news: News) -> dict[str, str]:
+    """For each portfolio of the headline, what follows its name."""
     currency = news.book.settings.currency
     clean, actual = _worst(news.today, news.on_actual)
-    losses = {row["portfolio"]: narrative.clean_loss(row, currency) for row in clean}
-    losses |= {row["portfolio"]: trading.loss(row, currency) for row in actual}
-    sentences = [f"It {loss}" for loss in losses.values() if len(losses) == 1]
-    if len(losses) == 1 and actual:
-        sentences.append(trading.cause(actual[0], currency))
-    if root and root.portfolio not in losses:
-        lower = [row for row in (*(b.top for b in news.today), *news.on_actual) if row["portfolio"] == root.portfolio]
-        sentences.append(_within_var(root, currency, lower[0] if lower else None))
-    elif root and len(losses) > 1:
-        sentences.append(f"{root.portfolio} {losses[root.portfolio]}")
-    return sentences
+    on_clean = {row["portfolio"]: narrative.clean_loss(row, currency) for row in clean}
+    return on_clean | {
+        row["portfolio"]: f"{trading.loss(row, currency)} {trading.cause(row, currency)}" for row in actual
+    }
+
+
+def _own_figures(news: News) -> str:
+    """Only where the headline names one portfolio."""
+    first, *others = _losses(news).values()
+    return "" if others else f"It {first}"
+
+
+def _root_figures(news: News, root: Standing | None) -> str:
+    if root is None:
+        return ""
+    losses = _losses(news)
+    if root.portfolio in losses:
+        return f"{root.portfolio} {losses[root.portfolio]}" if len(losses) > 1 else ""
+    today = [*(breach.top for breach in news.today), *news.on_actual]
+    lower = next((row for row in today if row["portfolio"] == root.portfolio), None)
+    return _within_var(root, news.book.settings.currency, lower)
 
 
 def _within_var(root: Standing | None, currency: str, lower: Row | None = None) -> str:

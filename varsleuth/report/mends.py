@@ -65,10 +65,12 @@ class Mend:
         effect = f"have left {self.portfolio} {own['traffic_light']}"
         if self.zones_gained:
             effect = f"have taken {self.portfolio} from {own['traffic_light']} to {rerun['traffic_light']}"
+        # The zone may count actual P&L and missing days, while `removed` and `added` count clean losses.
+        which = "" if self.saved == rerun["removed"] - rerun["added"] else "on clean P&L, "
         text = (
             f"{self.title} would {effect}, with {count(int(rerun['traffic_light_exceptions']), 'exception')} in "
             f"{count(int(rerun['days']), 'day')} instead of {int(own['traffic_light_exceptions']):,} "
-            f"({int(rerun['removed']):,} removed, {int(rerun['added']):,} added)."
+            f"({which}{int(rerun['removed']):,} removed, {int(rerun['added']):,} added)."
         )
         if change := round(rerun["var_change"] or 0, 3):
             text += (

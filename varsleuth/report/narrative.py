@@ -104,7 +104,7 @@ def official_gap(case: Case) -> str:
 
 
 def actual(case: Case) -> str:
-    pnl = case.pnl["actual_pnl"]
+    pnl = case.actual_pnl
     if pnl is None:
         return ""
     outcome = "broke the VaR too" if pnl < -case.top["var"] else "stayed within the VaR"
@@ -220,14 +220,32 @@ def cause(case: Case) -> str:
     """The leading cause of the unexplained loss: exact where the positions are known, and else inferred."""
     flaw = case.flaw
     if flaw is None:
-        return inferred.suspects(case.suspects, case.currency) if case.top["verdict"] == "model_issue" else ""
+        return _suspects(case)
     name, meaning = _CAUSES[flaw["cause"]]
     cost, part = (money(-(flaw[figure] or 0), case.currency) for figure in ("pnl", "instrument_pnl"))
     where = ""
     if flaw["instrument"]:
         where = f", all in {flaw['instrument']}" if part == cost else f", led by {flaw['instrument']} with {part}"
     of_what = " of that" if case.hides_a_flaw else ""
-    return f"The main cause{of_what} is {name} ({meaning}), which cost {cost}{where}."
+    return f"The main cause{of_what} is {name} ({meaning}), which cost {cost}{where}.{_offset(case, flaw['pnl'])}"
+
+
+def _offset(case: Case, cause_pnl: float | None) -> str:
+    """Where the main cause cost more than all that is unexplained, the reader needs the rest to make it add up."""
+    total = case.pnl["unexplained_pnl"]
+    if total is None or cause_pnl is None or total - cause_pnl <= 0.01 * abs(total):
+        return ""
+    return f" Other causes offset {money(total - cause_pnl, case.currency)} of that."
+
+
+def _suspects(case: Case) -> str:
+    if case.top["verdict"] != "model_issue" or not case.suspects:
+        return ""
+    text = inferred.suspects(case.suspects, case.currency)
+    unexplained = case.top["clean_pnl"] - case.estimate["var_pnl"] if case.estimate else None
+    if unexplained is not None and sum(row["pnl"] for row in case.suspects) < 1.1 * unexplained:
+        text += " That is more than the total, so other moves offset part of it, or the estimate is too high."
+    return text
 
 
 def moves(case: Case) -> str:
