@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.books import table
 from pipeline.cli import app
 from tests.report.pages import page_of, section
 from tests.report.small_book import NOTE
@@ -69,6 +70,14 @@ def test_every_exception_has_its_explanation_and_its_sign_off(quarter):
     assert f"Explained by <i>Ann on 2021-03-16: “{NOTE}”" in text
     assert "16 open, 1 explained and 1 disregarded" in section(quarter, "findings")
     assert "only part of the first quarter of 2021" in section(quarter, "partial")
+
+
+def test_the_findings_give_the_overall_tests_result(demo_book):
+    overall = table(demo_book, "backtests").query(
+        "test == 'overall' and method == 'historical' and confidence == 0.99 and '2020-03-31' <= as_of"
+    )
+    rejected = f"The overall test rejected the model in {(overall['result'] == 'fail').sum()} of 18 portfolios."
+    assert rejected in section(page_of(demo_book, period="2020Q1"), "findings")
 
 
 def test_causes_count_each_loss_once(quarter):

@@ -226,6 +226,8 @@ def cause(case: Case) -> str:
     where = ""
     if flaw["instrument"]:
         where = f", all in {flaw['instrument']}" if part == cost else f", led by {flaw['instrument']} with {part}"
+        if part != cost and (flaw["instrument_pnl"] or 0) < (flaw["pnl"] or 0):
+            where = f": {part} in {flaw['instrument']}, less net gains in the other instruments"
     of_what = " of that" if case.hides_a_flaw else ""
     return f"The main cause{of_what} is {name} ({meaning}), which cost {cost}{where}.{_offset(case, flaw['pnl'])}"
 

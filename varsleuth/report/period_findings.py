@@ -5,7 +5,7 @@ from collections import Counter
 from varsleuth.report import narrative
 from varsleuth.report.mends import Mend
 from varsleuth.report.period_record import Account, PeriodRecord
-from varsleuth.report.wording import count, level, listing, money, some, words
+from varsleuth.report.wording import count, level, listing, long_date, money, sentence_case, some, words
 
 ROOTS_TOLD = 3
 _DOUBTS = {
@@ -20,6 +20,7 @@ def findings(record: PeriodRecord, best_mends: list[Mend]) -> list[tuple[str, st
     found = [(account.portfolio, _result(record, account)) for account in record.roots[:ROOTS_TOLD]]
     found += [
         ("All portfolios", _all_portfolios(record)),
+        ("Tests", _tests(record)),
         ("Market moves", _market_moves(record)),
         ("Causes", _causes(record)),
         ("Best fix", best_mends[0].sentence if best_mends else ""),
@@ -41,9 +42,8 @@ def _result(record: PeriodRecord, account: Account) -> str:
         f"{': ' + listing(parts) if parts else ''}."
     ]
     if account.on_actual is not None:
-        sentences.append(
-            f"On actual P&L it had {account.on_actual:,}, {verdicts['trading']:,} of them on actual P&L alone."
-        )
+        alone = f", {verdicts['trading']:,} of them on actual P&L alone" if verdicts["trading"] else ""
+        sentences.append(f"On actual P&L it had {account.on_actual:,}{alone}.")
     if account.missing_days:
         sentences.append(f"It had no VaR or no P&L on {count(account.missing_days, 'day')}, which the zone counts too.")
     return " ".join([*sentences, _zone(account)]).strip()
@@ -83,6 +83,27 @@ def _all_portfolios(record: PeriodRecord) -> str:
         else "."
     )
     return f"{text} At the end, the zones were {listing(ended)}." if ended else text
+
+
+def _tests(record: PeriodRecord) -> str:
+    results = {
+        test: {a.portfolio: a.tests[test] for a in record.accounts if test in a.tests}
+        for test in ("overall", "frtb_desk", "pla")
+    }
+    sentences = []
+    if overall := [row for row in results["overall"].values() if row["result"] in ("pass", "fail")]:
+        failed, day = sum(row["result"] == "fail" for row in overall), max(row["as_of"] for row in overall)
+        when = "" if day == record.days[-1] else f"On {long_date(day)}, when it was last run, "
+        outcome = (
+            f"in {failed:,} of {len(overall):,} portfolios" if len(overall) > 1 else f"of {overall[0]['portfolio']}"
+        )
+        verb = "rejected" if failed or len(overall) > 1 else "did not reject"
+        sentences.append(sentence_case(f"{when}the overall test {verb} the model {outcome}."))
+    if over := [name for name, row in results["frtb_desk"].items() if row["result"] == "fail"]:
+        sentences.append(f"{some(over)} had more exceptions than FRTB allows a desk.")
+    if red := [name for name, row in results["pla"].items() if row["result"] == "red"]:
+        sentences.append(f"The P&L attribution test is red for {some(red)}.")
+    return " ".join(sentences)
 
 
 def _market_moves(record: PeriodRecord) -> str:
