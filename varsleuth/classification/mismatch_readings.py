@@ -122,7 +122,10 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
         own = strength - strength[0]
         lead = np.where(possible, own + _borrowed(own, peers & (days >= FEWEST_DAYS) & possible), -np.inf)
         plausible = (own > 0) & (correlations >= LEAST_CORRELATION)
-        plausible &= (correlations[0] < _STILL_FITS) | (np.arange(len(READINGS)) == _RUN_DATE)[:, None, None]
+        allowed = np.broadcast_to(correlations[0] < _STILL_FITS, plausible.shape).copy()
+        # Two neighbouring vectors both fit, and a few lucky days must not outweigh the longer record.
+        allowed[_RUN_DATE] = spell == WINDOW
+        plausible &= allowed
         best = _best(lead, plausible)
         wins = ~decided & (np.where(plausible, lead, 0).max(axis=0) >= MISMATCH_EVIDENCE)
         beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))
