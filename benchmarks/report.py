@@ -23,7 +23,8 @@ from playwright.sync_api import Browser, sync_playwright
 from benchmarks.reference_book import write_reference_book
 from varsleuth.book import Book
 from varsleuth.demo import write_demo
-from varsleuth.report import page, write_report
+from varsleuth.report import write_report
+from varsleuth.report.templating import environment
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 # Without these, the browser itself calls home.
@@ -42,7 +43,7 @@ def chromium() -> Iterator[Browser]:
 
 def writing(book: Book, day: date | None) -> tuple[Path, float, float]:
     """The file, wall seconds and CPU seconds, with the templates compiled anew as they are in each run."""
-    page.environment.cache_clear()
+    environment.cache_clear()
     wall, cpu = time.perf_counter(), time.process_time()
     path = write_report(book, day)
     return path, time.perf_counter() - wall, time.process_time() - cpu

@@ -84,9 +84,13 @@ class Mend:
 
 
 def read_mends(news: News) -> dict[str, list[Mend]]:
-    """By portfolio, the best first: the fewest exceptions, and then the least rise in VaR."""
+    """By portfolio, the best first: the fewest exceptions, and then the least rise in VaR.
+
+    A fix that changes nothing in a portfolio is left out of its list.
+    """
     own = news.backtests[news.day]
     reruns = rows(news.warehouse.read(MEND_BACKTESTS, news.day, news.day, confidence=news.level))
+    reruns = [row for row in reruns if row["removed"] or row["added"] or abs(row["var_change"] or 0) > 1e-9]
     mends = [Mend(rerun, own[rerun["portfolio"]]) for rerun in reruns if rerun["portfolio"] in own]
     found: dict[str, list[Mend]] = {}
     for mend in sorted(mends, key=lambda mend: (-mend.saved, mend.rerun["var_change"] or 0)):

@@ -5,6 +5,7 @@ from collections import Counter
 from varsleuth.report import narrative
 from varsleuth.report.mends import Mend
 from varsleuth.report.period_record import Account, PeriodRecord
+from varsleuth.report.profiles import OUT_OF_DATE
 from varsleuth.report.wording import count, level, listing, long_date, money, sentence_case, some, words
 
 ROOTS_TOLD = 3
@@ -91,7 +92,7 @@ def _tests(record: PeriodRecord) -> str:
         for test in ("overall", "frtb_desk", "pla")
     }
     sentences = []
-    if overall := [row for row in results["overall"].values() if row["result"] in ("pass", "fail")]:
+    if overall := [row for row in results["overall"].values() if row["result"] in ("pass", "fail", OUT_OF_DATE)]:
         failed, day = sum(row["result"] == "fail" for row in overall), max(row["as_of"] for row in overall)
         when = "" if day == record.days[-1] else f"On {long_date(day)}, when it was last run, "
         outcome = (
@@ -99,6 +100,8 @@ def _tests(record: PeriodRecord) -> str:
         )
         verb = "rejected" if failed or len(overall) > 1 else "did not reject"
         sentences.append(sentence_case(f"{when}the overall test {verb} the model {outcome}."))
+        if outdated := sum(row["result"] == OUT_OF_DATE for row in overall):
+            sentences.append(f"Exceptions since then have put {count(outdated, 'pass', 'passes')} out of date.")
     if over := [name for name, row in results["frtb_desk"].items() if row["result"] == "fail"]:
         sentences.append(f"{some(over)} had more exceptions than FRTB allows a desk.")
     if red := [name for name, row in results["pla"].items() if row["result"] == "red"]:
