@@ -41,11 +41,11 @@ def chromium() -> Iterator[Browser]:
         yield browser
 
 
-def writing(book: Book, day: date | None) -> tuple[Path, float, float]:
+def writing(book: Book, day: date | None, period: str | None = None) -> tuple[Path, float, float]:
     """The file, wall seconds and CPU seconds, with the templates compiled anew as they are in each run."""
     environment.cache_clear()
     wall, cpu = time.perf_counter(), time.process_time()
-    path = write_report(book, day)
+    path = write_report(book, day, period=period)
     return path, time.perf_counter() - wall, time.process_time() - cpu
 
 
@@ -88,6 +88,10 @@ def measure(work: Path) -> None:
             opened = zip(*(opening(browser, paths[0]) for _ in range(REPEATS)), strict=True)
             seconds = " | ".join(f"{median(times):.1f} s" for times in (*written, *opened))
             print(f"| {title} | {paths[0].stat().st_size / 1e6:.1f} MB | {seconds} |", flush=True)
+    paths, wall, cpu = zip(*(writing(Book.open(work / "demo"), None, "2020Q1") for _ in range(REPEATS)), strict=True)
+    print(
+        f"| Demo, 2020Q1 | {paths[0].stat().st_size / 1e6:.1f} MB | {median(wall):.1f} s | {median(cpu):.1f} s | | | |"
+    )
 
 
 if __name__ == "__main__":
