@@ -87,6 +87,8 @@ def read_scenarios(path: str | Path, formats: FormatSettings | None = None, name
         frame["as_of"] = source.shift(np.array([day]), "as_of")[0]
     labels = frame["scenario"].array
     numbers = scenario_numbers([f"S{label}" if label.isdecimal() else label for label in labels.categories])
+    if frame.empty:
+        return source.reading(frame.assign(scenario=0, twin=0))
     if numbers is None:
         held = ", ".join(map(quoted, labels.categories[:3]))
         cause = f"scenarios must be numbered alike, as 1, 2 or S1, S2. The column has {held}."
