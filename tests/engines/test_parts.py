@@ -111,6 +111,8 @@ def test_while_a_file_is_missing_no_parent_has_a_total_and_nightly_equals_backfi
     for last in (2, 5):
         later = {(trade, at) for trade in SIZES for at in range(last + 1, 6)}
         run_book(write(nightly, no_vector=outage | later, no_pnl=outage | later), only=stages)
+    said = table(whole, "data_issues").query("kind == 'missing'")["detail"]
+    assert said.str.startswith('From 2024-03-11 to this day, and no longer: No vector for "FX1"').sum() == 1
     for name in ("pnl", "scenario_vectors", "data_issues"):
         tables = [table(book, name) for book in (whole, nightly)]
         pd.testing.assert_frame_equal(*tables)

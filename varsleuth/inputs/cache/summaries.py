@@ -89,7 +89,7 @@ def first_of_each_note(issues: pd.DataFrame) -> pd.DataFrame:
 
     Files are of one series if their names differ only in digits. No row depends on a later file.
     """
-    notes = issues[(issues["subject"] == issues["file"]) & issues["kind"].isin(["skipped", "assumed"])]
+    notes = issues[(issues["subject"] == issues["file"]) & issues["kind"].isin(["skipped", "assumed", "horizon"])]
     if notes["file"].nunique() < 2:
         return issues
     notes = notes.sort_values(["as_of", "file"], kind="stable")

@@ -111,7 +111,7 @@ class PortfolioMap:
             name = own["label"].iloc[0]
             hint = did_you_mean(name, list(self.exact)[:5000]) if len(own) == 1 else ""
             problems.append(
-                f"{place(file, own['line'].iloc[0])}: {mapping} has no portfolio for {listing(own['label'], 10)}, and "
-                f'no total would be whole without.{hint} Add a row for each, such as "{name},Firm/Desk".'
+                f"{place(file, own['line'].iloc[0])}: {mapping} has no portfolio for {listing(own['label'], 10)}, so "
+                f'the totals would not be whole.{hint} Add a row for each, such as "{name},Firm/Desk".'
             )
         return problems

@@ -13,4 +13,6 @@ def report_missing(source: Source, frame: pd.DataFrame, date: str, column: str, 
     rows = frame[frame[column].isna()].drop_duplicates([date, "portfolio"])
     if len(rows):
         issues = pd.DataFrame({"date": rows[date], "subject": rows["portfolio"], "line": rows["line"]})
-        source.issues.append(issues.assign(kind="missing", detail=f"{source.name} lacks {what}."))
+        # With a file a day, its name would make a new issue each day of a fault that lasts.
+        file = source.name if frame[date].nunique() > 1 else "The day's file"
+        source.issues.append(issues.assign(kind="missing", detail=f"{file} lacks {what}."))
