@@ -9,8 +9,9 @@ from assets.risk.risk import risk
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.classification.causes import LIST_COLUMNS, with_contributors, with_leading_cause
-from varsleuth.core.tree import leaves_below, lineage
+from varsleuth.core.tree import leaves_below
 from varsleuth.inputs.market.doubts import DOUBT_KINDS
+from varsleuth.inputs.span import imported_since
 from varsleuth.measures.historical import official_method
 from varsleuth.measures.mended_risk import with_mends
 from varsleuth.measures.model_causes import with_model_cause
@@ -59,9 +60,5 @@ def exception_causes(run: Run) -> DailyMetrics:
 
 def _has_imports(run: Run, found: pd.DataFrame) -> pd.Series:
     """Whether an imported portfolio had joined the book, at or below each exception's."""
-    since: dict[str, pd.Timestamp] = {}
-    rows = pd.concat([run.inputs.vector_index[["portfolio", "date"]], run.inputs.pnl[["portfolio", "date"]]])
-    for imported, day in rows.groupby("portfolio", observed=True)["date"].min().sort_values().items():
-        for portfolio in lineage(imported):
-            since.setdefault(portfolio, day)
-    return found["date"] >= pd.Series(since, dtype="datetime64[us]").reindex(found["portfolio"]).to_numpy()
+    since = pd.Series(imported_since(run.inputs), dtype="datetime64[us]")
+    return found["date"] >= since.reindex(found["portfolio"]).to_numpy()

@@ -1,5 +1,7 @@
 """What each portfolio holds."""
 
+import pandas as pd
+
 from assets.inputs.files import first_seen, record_file_issues
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset
@@ -20,5 +22,13 @@ def positions(run: Run) -> DailyMetrics:
         if len(dates):
             rows = run.inputs.positions(dates.min(), dates.max())
             run.warehouse.append(POSITIONS, rows[rows["date"] >= dates.min()])
-    record_file_issues(run, "positions", "trades", "instruments")
+    record_file_issues(run, "trades", "instruments")
+    if "positions" in run.inputs.issues:
+        run.record_issues(_assumptions_once(run.inputs.issues["positions"]))
     return None
+
+
+def _assumptions_once(issues: pd.DataFrame) -> pd.DataFrame:
+    """What each day's file leads to assume of a holding, such as one with no ticker, counts on its first day only."""
+    issues = issues.sort_values("as_of", kind="stable")
+    return issues[(issues["kind"] != "assumed") | ~issues.duplicated(["subject", "kind", "detail"])]

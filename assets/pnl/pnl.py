@@ -10,7 +10,7 @@ from assets.pnl.position_pnl import leaf_pnl, position_pnl
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, Finding, check, daily_asset
 from varsleuth.book.roll_up import Issue, roll_up_pnl
-from varsleuth.inputs.checks.fill_prices import fill_price_issues
+from varsleuth.inputs.checks.fill_prices import fill_price_issues, trading_without_pnl
 from varsleuth.inputs.imported import Imports, left_out_at_the_start
 from varsleuth.valuation.trades.fills import trading_pnl
 from varsleuth.warehouse.tables.book import PNL
@@ -26,12 +26,14 @@ def _with_actual(run: Run, days: pd.DatetimeIndex, leaves: pd.DataFrame) -> pd.D
     if not (trading := run.inputs.trading):
         return leaves
     keys = pd.MultiIndex.from_frame(leaves[["date", "portfolio"]])
-    actual = leaves["clean_pnl"].where(leaves["date"] > trading.since.reindex(leaves["portfolio"]).to_numpy())
+    actual = leaves["clean_pnl"].where(leaves["date"] >= trading.since.reindex(leaves["portfolio"]).to_numpy())
     if len(fills := trading.fills[first_seen(run, trading.fills["date"], days)]):
         fills = run.holdings.valued_fills(fills)
         run.record_issues(fill_price_issues(run.holdings.contracts, fills))
         sums = trading_pnl(fills).groupby(["day", "portfolio"])[["pnl", "commission"]].sum()
-        actual += (sums["pnl"] - sums["commission"]).reindex(keys, fill_value=0.0).to_numpy()
+        net = sums["pnl"] - sums["commission"]
+        actual += net.reindex(keys, fill_value=0.0).to_numpy()
+        run.record_issues(trading_without_pnl(net[~net.index.isin(keys[leaves["clean_pnl"].notna()])]))
     return leaves.assign(actual_pnl=actual)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from benchmarks.books import run_book, table
+from benchmarks.books import run_book, table, write_book
 from benchmarks.mixed_book import contents, differences
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market, write_desk
 from varsleuth.book import Book
@@ -186,3 +186,41 @@ def test_only_the_closes_of_what_is_held_are_needed(tmp_path):
     inputs = Desk(tmp_path, prices, pd.concat([held(DAYS[10], A=1), held(DAYS[20], B=1)])).inputs
     counts = missing_closes(inputs, DAYS[10:], DAYS[10]).query("needed > 0")
     assert counts.to_dict("index") == {"A": {"needed": 11, "missing": 1}, "B": {"needed": 40, "missing": 1}}
+
+
+def test_a_desk_of_one_young_share_never_withdraws_imported_days(tmp_path):
+    vectors = pd.DataFrame({"as_of": DAYS[10], "portfolio": "Engine", "scenario_date": DAYS[1:11], "pnl": range(10)})
+    files = {"prices": YOUNG[["B"]].dropna().reset_index(), "positions": held(DAYS[20], B=1), "vectors": vectors}
+    files["pnl"] = pd.DataFrame({"date": [DAYS[11]], "portfolio": "Engine", "clean_pnl": 1.0})
+    inputs = load_inputs(Book.open(write_book(tmp_path, SHORT, "weekdays", **files)))
+    with pytest.raises(BadInput, match=r'(?s)"B" has 2 daily moves.*move from 2021-01-18 to 2021-02-11'):
+        first_day(inputs, published=DAYS[10])
+
+
+def test_a_proxy_without_prices_hides_no_other_problem(tmp_path):
+    desk = Desk(tmp_path, YOUNG.drop(columns="INDEX"), held(DAYS[20], B=1, Z=1), settings=SHORT + stand_in(1))
+    proxy, holding = desk.problems(DAYS[20:])
+    assert 'no prices for the proxy "INDEX"' in proxy
+    assert 'no prices for "Z"' in holding
+
+
+def test_a_mark_of_zero_is_doubted_and_a_money_fund_is_pointed_out(tmp_path):
+    positions = pd.concat(held(day, A=1, MONEY=500, WARRANT=10) for day in DAYS[10:14])
+    values = [[PRICES["A"].iloc[day], 500, 30 * (day < 12)] for day in range(10, 14)]
+    positions = positions.assign(market_value=np.ravel(values))
+    settings = SHORT + stand_in(1) + unpriced("marks")
+    review = review_holdings(Desk(tmp_path, PRICES[:14], positions, settings=settings).inputs, DAYS[10:14])
+    assert review.issues[["date", "subject", "kind"]].to_numpy().tolist() == [[DAYS[12], "WARRANT", "zero"]]
+    assert [line.split()[0] for line in review.choices if "type cash" in line] == ["MONEY"]
+
+    settings += 'instruments = "instruments.csv"'
+    desk = Desk(tmp_path, PRICES[:14], positions, "instrument,type,currency\nMONEY,cash,USD", settings)
+    assert desk.vectors([DAYS[12]])[0, 0] == approx(PRICES["A"].iloc[12] * RETURNS["A"][3:13].to_numpy())
+
+
+def test_a_holding_with_no_ticker_is_one_issue(tmp_path):
+    positions = pd.concat(held(day, A=1, B=2) for day in DAYS[10:14]).assign(cusip=["1", "B"] * 4)
+    positions = positions.assign(name=["Alpha", "Beta"] * 4, ticker=["A", ""] * 4).drop(columns="instrument")
+    run_book(write_desk(tmp_path, PRICES[:14], positions), only=["positions"])
+    issues = table(tmp_path, "data_issues").query("subject == 'B'")
+    assert issues[["date", "kind"]].to_numpy().tolist() == [[DAYS[10], "assumed"]]

@@ -15,6 +15,7 @@ from varsleuth.core.errors import BadInput
 from varsleuth.core.tree import Tree
 from varsleuth.inputs import read_trades
 from varsleuth.inputs.checks.review import review_holdings
+from varsleuth.inputs.checks.rhythm import positions_in_force, stale_issues
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.valuation.trades.fills import trading_pnl
 
@@ -187,3 +188,36 @@ def test_a_desk_without_actual_pnl_counts_in_its_parent_with_its_clean_pnl():
     pnl = roll_up_pnl(grid, own, nobody, nobody)[0]
     assert pnl.loc[pnl["portfolio"] == "F", "actual_pnl"].tolist() == [4, 106]
     assert pnl.loc[pnl["portfolio"] == "G", "actual_pnl"].isna().all()
+
+
+def test_a_first_fill_changes_no_earlier_day(tmp_path):
+    trades = pd.concat([FILLS[:1], FILLS[4:5].assign(portfolio="Firm/Other", quantity=10)])
+    run_book(traded_book(tmp_path, trades=trades), only=["pnl"])
+    actual = table(tmp_path, "pnl").query("portfolio == 'Firm/Other'").set_index("date")["actual_pnl"]
+    assert actual[: DAYS[14]].isna().all()
+    # 10 B rise by 1.5, and 10 A are sold at 50.5 against a close of 53, for a commission of 1.
+    assert actual[DAYS[15]] == approx(15 - 25 - 1)
+
+
+def test_the_trading_of_a_first_day_is_reported_until_opening_positions_take_it_in(tmp_path):
+    run_book(traded_book(tmp_path, OPENING[1:], FILLS[:1]), only=["pnl"])
+    (issue,) = table(tmp_path, "data_issues").query("kind == 'skipped'").itertuples()
+    assert (issue.date, issue.subject, "made 49.00" in issue.detail) == (DAYS[11], DESK, True)
+    run_book(traded_book(tmp_path, OPENING.assign(quantity=[0, 10]), FILLS[:1]), only=["pnl"])
+    assert table(tmp_path, "pnl").set_index(["portfolio", "date"])["actual_pnl"][DESK, DAYS[11]] == approx(49)
+
+
+def test_fills_far_from_the_close_lead_the_check(tmp_path):
+    trades = FILLS.assign(price=FILLS["price"].mask(FILLS["instrument"] == "B", 20 * FILLS["price"]))
+    (line,) = review_holdings(load_inputs(Book.open(traded_book(tmp_path, trades=trades))), DAYS[10:17]).mismatches
+    assert line.startswith("B  trade_price on 2021-01-19")
+    assert "19.5 times the close" in line
+    assert "first of 3 such days" in line
+
+
+def test_a_quiet_desk_is_stale_only_after_a_long_habit_of_trading(tmp_path):
+    days = {"Busy": DAYS[10:31], "Brief": DAYS[26:31]}
+    trades = pd.concat(held(day, name, A=1) for name, dates in days.items() for day in dates).assign(price=100)
+    inputs = load_inputs(Book.open(write_book(tmp_path, SHORT + TRADES, prices=market().reset_index(), trades=trades)))
+    (issue,) = stale_issues(positions_in_force(inputs, DAYS[10:33])).itertuples()
+    assert (issue.date, issue.subject, "latest fills" in issue.detail) == (DAYS[32], "Busy", True)

@@ -24,15 +24,13 @@ def add_trades(inputs: Inputs, fills: pd.DataFrame) -> None:
     dates = index.loc[index["portfolio"].isin(fills["portfolio"]), "date"]
     given = plain_text(inputs.positions(dates.min(), dates.max())) if len(dates) else fills[:0]
 
-    positions, transfers, since = [], [], {}
+    positions, transfers = [], []
     for portfolio, own in fills.groupby("portfolio"):
         stated = given[given["portfolio"] == portfolio]
         built = build_positions(_in_units(contracts, own), _in_units(contracts, stated), contracts.ends)
         positions.append(_as_written(contracts, built.positions).assign(portfolio=portfolio))
         transfers.append(_as_written(contracts, built.transfers).assign(portfolio=portfolio))
-        first = own["date"].min()
-        since[portfolio] = max(stated.loc[stated["date"] < first, "date"], default=first)
-    trading = Trading(fills, pd.concat(positions, ignore_index=True), pd.concat(transfers), pd.Series(since))
+    trading = Trading(fills, pd.concat(positions, ignore_index=True), pd.concat(transfers))
 
     if len(trading.positions):
         places = fills.drop_duplicates(["date", "portfolio"])[["date", "portfolio", "file", "line"]]
@@ -72,7 +70,7 @@ def _as_written(contracts: Contracts, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _breaks(trading: Trading, given: pd.DataFrame) -> pd.DataFrame:
     """Issues for given positions that the fills do not lead to."""
-    first_fill = trading.fills.groupby("portfolio")["date"].min()
+    first_fill = trading.since
     first_given = given.groupby("portfolio")["date"].min()
     issues = []
     for (date, portfolio), rows in trading.transfers.groupby(["date", "portfolio"]):

@@ -25,7 +25,10 @@ class End:
 
 
 def first_day(inputs: Inputs, published: pd.Timestamp | None = None) -> pd.Timestamp:
-    """The book's first `as_of`. `published` is the warehouse's, which a young share may not push later."""
+    """The book's first `as_of`. `published` is the warehouse's, which a young share may not push later.
+
+    `published` can only bring a refusal, never another day, so nights and a fresh backfill start alike.
+    """
     calendar, start = inputs.book.calendar, inputs.book.settings.start
     if not inputs.tree.nodes:
         raise BadInput("The input files hold no positions and no vectors.")
@@ -38,7 +41,7 @@ def first_day(inputs: Inputs, published: pd.Timestamp | None = None) -> pd.Times
         return imported
     valued = first_as_of(inputs)
     if published is not None and published < valued:
-        _refuse_to_withdraw(inputs, published, valued)
+        _refuse_to_withdraw(inputs, published, valued, imports_remain=imported is not None and imported <= published)
     # Starting earlier for the imports' sake must not take in positions that lack their look-back.
     held_before = calendar.on_or_after(inputs.position_index["date"].min()) < valued
     return valued if imported is None or held_before else min(valued, imported)
@@ -51,19 +54,24 @@ def earliest_close(inputs: Inputs) -> pd.Timestamp:
     return max(opened, calendar.shift(oldest, inputs.book.settings.risk.lookback))
 
 
-def _refuse_to_withdraw(inputs: Inputs, published: pd.Timestamp, first: pd.Timestamp) -> None:
-    """If only some holdings lack a look-back on the published first day, those must not cost the book its history."""
-    close = max(published, inputs.book.calendar.on_or_after(inputs.position_index["date"].min()))
-    if close < earliest_close(inputs) or close >= first:
+def _refuse_to_withdraw(inputs: Inputs, published: pd.Timestamp, first: pd.Timestamp, imports_remain: bool) -> None:
+    """Holdings that lack a look-back must not cost the other holdings, or the imported portfolios, their history.
+
+    If nothing at all can be run on the published first day, the oldest inputs were removed, and the day may move.
+    """
+    calendar = inputs.book.calendar
+    close = max(published, calendar.on_or_after(inputs.position_index["date"].min()))
+    if close >= first or (close < earliest_close(inputs) and not imports_remain):
         return
     needs = next(inputs.holdings.price_needs(pd.DatetimeIndex([close])))
     short = needs.faults[needs.faults["fault"] == NO_HISTORY]
-    if 0 < short["line"].nunique() < len(needs.lines.day):
-        start = inputs.book.calendar.shift(first, 1)
+    if len(short) and (imports_remain or short["line"].nunique() < len(needs.lines.day)):
+        start, kept = calendar.shift(first, 1), calendar.shift(published, 1)
         raise BadInput(
             *fault_problems(inputs, needs, short).values(),
             f"The book's first close would move from {published:%Y-%m-%d} to {first:%Y-%m-%d}, and the days between "
-            f"would be withdrawn. If you want that, set start = {start:%Y-%m-%d}.",
+            f"would be withdrawn. If you want that, set start = {start:%Y-%m-%d}. "
+            f"To keep them by on_gap, also set start = {kept:%Y-%m-%d}.",
         )
 
 

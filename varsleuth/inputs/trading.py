@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from varsleuth.inputs.cache.digests import dated_digests, row_digests
+from varsleuth.inputs.cache.digests import dated_digests
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,12 @@ class Trading:
     """`date, portfolio, instrument, quantity` on each date with fills for which no positions file has the portfolio."""
     transfers: pd.DataFrame
     """The same columns: the opening positions, and what later positions files hold beyond what the fills led to."""
-    since: pd.Series
-    """By portfolio, the close from which the fills are all its trading: that of its opening positions or first fill."""
+
+    @property
+    def since(self) -> pd.Series:
+        """By portfolio, the date of its first fill. Nothing before that date tells that its trades will be given."""
+        return self.fills.groupby("portfolio", observed=True)["date"].min()
 
     def digests(self) -> pd.DataFrame:
         turn = self.fills.groupby(["date", "portfolio", "instrument"]).cumcount()
-        starts = self.since.rename("date").rename_axis("portfolio").reset_index()
-        return pd.concat([dated_digests(self.fills.assign(turn=turn)), starts.assign(digest=row_digests(starts))])
+        return dated_digests(self.fills.assign(turn=turn))

@@ -8,6 +8,7 @@ from varsleuth.inputs.checks.methods import method_problems
 from varsleuth.inputs.checks.valuation import (
     currency_problems,
     fault_problems,
+    home_calendar_problems,
     listed_in_another_case,
     setting_problems,
     settled_before_held,
@@ -38,7 +39,7 @@ def check_holdings(inputs: Inputs, days: pd.DatetimeIndex) -> list[str]:
     if not holdings.conventions.first_closes:
         return ["The input files hold positions, but no prices."]
     problems = dict.fromkeys([*setting_problems(holdings.conventions), *shock_problems(inputs, holdings.conventions)])
-    if problems or not len(days):
+    if not len(days) or list(home_calendar_problems(holdings.conventions)):
         return list(problems)
     problems |= dict.fromkeys(settled_before_held(inputs, days[-1]))
     problems |= dict.fromkeys(split_problems(inputs))

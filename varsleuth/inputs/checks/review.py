@@ -6,11 +6,11 @@ import pandas as pd
 
 from varsleuth.inputs.cache.summaries import as_issues
 from varsleuth.inputs.catalogue import Inputs
-from varsleuth.inputs.checks.fill_prices import fill_price_issues
+from varsleuth.inputs.checks.fill_prices import TRADE_PRICE, fill_price_issues
 from varsleuth.inputs.checks.mark_dates import mark_date_advice
 from varsleuth.inputs.checks.reconciliation import reconcile
 from varsleuth.inputs.checks.rhythm import STALE_POSITIONS, positions_in_force, stale_issues
-from varsleuth.inputs.checks.stand_ins import SHORT_HISTORY, UNPRICED, StandInWatch, late_start_issues
+from varsleuth.inputs.checks.stand_ins import LIKE_CASH, SHORT_HISTORY, UNPRICED, StandInWatch, late_start_issues
 from varsleuth.valuation.causes.mismatches import VALUE_MISMATCH
 
 BLOCK_DAYS = 250
@@ -45,13 +45,14 @@ def review_holdings(inputs: Inputs, closes: pd.DatetimeIndex) -> HoldingsReview:
     watch = StandInWatch(inputs)
     issues = as_issues(*(watch.issues(needs) for needs in inputs.holdings.price_needs(closes)))
     chosen = issues["kind"].isin([UNPRICED, SHORT_HISTORY])
-    others = [issues[~chosen]]
+    of_fills = as_issues()
     if inputs.trading and len(fills := inputs.trading.fills[inputs.trading.fills["date"] <= closes[-1]]):
-        others.append(fill_price_issues(inputs.holdings.contracts, inputs.holdings.valued_fills(fills)))
+        of_fills = fill_price_issues(inputs.holdings.contracts, inputs.holdings.valued_fills(fills))
+    is_far = of_fills["kind"] == TRADE_PRICE
     unpriced = _unpriced_lines(inputs, issues[issues["kind"] == UNPRICED])
     leaves_out = inputs.book.settings.positions.unpriced == "leave_out"
     return HoldingsReview(
-        _mismatch_lines(pd.concat(part.mismatches for part in found)),
+        [*_mismatch_lines(pd.concat(part.mismatches for part in found)), *_far_fill_lines(of_fills[is_far])],
         [
             *mark_date_advice(inputs, marked_at),
             *(unpriced if leaves_out else []),
@@ -60,7 +61,7 @@ def review_holdings(inputs: Inputs, closes: pd.DatetimeIndex) -> HoldingsReview:
             *(f"{issue.subject}  {SHORT_HISTORY}: {issue.detail}" for issue in late.itertuples()),
         ],
         [*([] if leaves_out else unpriced), *_young_lines(inputs, issues[issues["kind"] == SHORT_HISTORY])],
-        as_issues(*others),
+        as_issues(issues[~chosen], of_fills[~is_far]),
     )
 
 
@@ -73,6 +74,16 @@ def _mismatch_lines(mismatches: pd.DataFrame) -> list[str]:
         f"{spans['max'][row.instrument]:%Y-%m-%d}: {row.detail}"
         for row in worst.drop_duplicates("instrument").itertuples()
     ]
+
+
+def _far_fill_lines(issues: pd.DataFrame) -> list[str]:
+    """One line an instrument. A fill's price tells of a wrong value, as a file's market value does."""
+    days = issues["subject"].value_counts()
+    lines = []
+    for issue in issues.sort_values("date", kind="stable").drop_duplicates("subject").itertuples():
+        more = f" That is the first of {days[issue.subject]:,} such days." if days[issue.subject] > 1 else ""
+        lines.append(f"{issue.subject}  {TRADE_PRICE} on {issue.date:%Y-%m-%d}: {issue.detail}{more}")
+    return lines
 
 
 def _stale_lines(in_force: pd.DataFrame) -> list[str]:
@@ -116,4 +127,8 @@ def _young_lines(inputs: Inputs, issues: pd.DataFrame) -> list[str]:
     setting, names = inputs.book.settings.model.short_history, ", ".join(sorted(set(issues["subject"])))
     if not (setting and names):
         return []
-    return [f'{SHORT_HISTORY}: These take the moves of "{setting.proxy}" where they have none: {names}.']
+    like_cash = issues[issues["detail"].str.endswith(LIKE_CASH)]["subject"].unique()
+    return [
+        f'{SHORT_HISTORY}: These take the moves of "{setting.proxy}" where they have none: {names}.',
+        *(f"{name}  {SHORT_HISTORY}: {LIKE_CASH}" for name in like_cash),
+    ]

@@ -1,5 +1,7 @@
 """Which positions are in force at a close, and whether newer ones are overdue."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,24 +13,29 @@ RECENT = 20
 """A portfolio's rhythm is that of this many pauses between its latest dates."""
 LEAST = 3
 """With fewer pauses than this it has no rhythm yet."""
+LEAST_TRADED = RECENT
+"""The same for positions that fills built. A few busy days in a row do not mean that a desk trades every day."""
 
 
 def positions_in_force(inputs: Inputs, closes: pd.DatetimeIndex) -> pd.DataFrame:
-    """`as_of, portfolio, positions_date, age, usual, stale` for each close and each leaf that is in the book.
+    """`as_of, portfolio, positions_date, traded, age, usual, stale` for each close and each leaf that is in the book.
 
-    `age` and `usual` are trading days: since the positions' date, and from one date to the next. Positions are stale
-    when they are more than half as old again as is usual. A flat portfolio's never are.
+    `traded` says that fills built the positions. `age` and `usual` are trading days: since the positions' date, and
+    from one date to the next. Positions are stale when they are more than half as old again as is usual. A flat
+    portfolio's never are.
     """
     days, parts = inputs.book.calendar.days, []
-    for portfolio, own in inputs.position_index.groupby("portfolio", observed=True)["date"]:
-        dates = pd.DatetimeIndex(own).sort_values()
+    trade_files = inputs.trading.fills["file"].unique() if inputs.trading else []
+    for portfolio, own in inputs.position_index.sort_values("date").groupby("portfolio", observed=True):
+        dates, traded = pd.DatetimeIndex(own["date"]), own["file"].isin(trade_files).to_numpy()
         latest = dates.searchsorted(closes, side="right") - 1
         held, latest = closes[latest >= 0], latest[latest >= 0]
         numbers = days.searchsorted(dates)
         age, usual = days.searchsorted(held) - numbers[latest], np.zeros(len(held), dtype=np.intp)
         for at in np.unique(latest[age > 1]):
-            usual[latest == at] = _usual_pause(numbers[max(at - RECENT, 0) : at + 1])
-        keys = {"as_of": held, "portfolio": portfolio, "positions_date": dates[latest]}
+            least = LEAST_TRADED if traded[at] else LEAST
+            usual[latest == at] = _usual_pause(numbers[max(at - RECENT, 0) : at + 1], least)
+        keys = {"as_of": held, "portfolio": portfolio, "positions_date": dates[latest], "traded": traded[latest]}
         parts.append(pd.DataFrame({**keys, "age": age, "usual": usual, "stale": (usual > 0) & (age > 1.5 * usual)}))
     rows = pd.concat(parts, ignore_index=True)
     if rows["stale"].any():
@@ -39,10 +46,10 @@ def positions_in_force(inputs: Inputs, closes: pd.DatetimeIndex) -> pd.DataFrame
     return rows
 
 
-def _usual_pause(day_numbers: IntArray) -> int:
+def _usual_pause(day_numbers: IntArray, least: int) -> int:
     """The longest pause but for rare outages; 0 if there is no rhythm, as where rows are written only upon a trade."""
     pauses = np.diff(np.unique(day_numbers))
-    if len(pauses) < LEAST:
+    if len(pauses) < least:
         return 0
     regular = pauses[pauses <= 1.5 * np.median(pauses)]
     if len(regular) >= 0.8 * len(pauses):
@@ -53,11 +60,18 @@ def _usual_pause(day_numbers: IntArray) -> int:
 def stale_issues(in_force: pd.DataFrame) -> pd.DataFrame:
     """A data issue for each close on which a leaf's positions are stale."""
     stale = in_force[in_force["stale"]]
-    details = [
-        f"Its latest positions are of {row.positions_date:%Y-%m-%d}, {row.age:,} trading days old, and new ones "
-        f"usually come {'every day' if row.usual == 1 else f'within {row.usual} trading days'}. The figures take them "
-        "as still held. Add the later files. If the portfolio was closed, give it a row with quantity 0, or set end."
-        for row in stale.itertuples()
-    ]
+    details = [_describe(row) for row in stale.itertuples()]
     issues = {"date": stale["as_of"], "subject": stale["portfolio"], "kind": STALE_POSITIONS}
     return pd.DataFrame(issues).assign(detail=pd.array(details, "str"))
+
+
+def _describe(row: Any) -> str:
+    date = f"{row.positions_date:%Y-%m-%d}"
+    usually = "every day" if row.usual == 1 else f"within {row.usual} trading days"
+    age = f"are of {date}, {row.age:,} trading days old, and new ones usually come {usually}."
+    if row.traded:
+        return f"Its latest fills {age} The figures assume no trading since. If there was any, add the later fills."
+    return (
+        f"Its latest positions {age} The figures take them as still held. Add the later files. "
+        f"If the portfolio was closed, give it a row with quantity 0. If the whole book was, set end = {date}."
+    )

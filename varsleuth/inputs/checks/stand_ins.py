@@ -14,6 +14,10 @@ from varsleuth.valuation.engine.price_needs import NO_HISTORY, PriceNeeds
 
 UNPRICED, SHORT_HISTORY = "unpriced", "short_history"
 LEAST_SPLIT, SAME_VALUE = 1.4, 1.15
+LIKE_CASH = (
+    "It is marked at exactly 1, as a money fund is. If it is one, give it the type cash and its currency in the "
+    "instruments file, or it carries the proxy's risk."
+)
 _COLUMNS = ["date", "subject", "kind", "detail"]
 
 
@@ -49,24 +53,33 @@ class StandInWatch:
         for day, state, number in zip(*np.nonzero(states & ~before), strict=True):
             kind, detail = self._words(needs, state, number, needs.rows[day], borrowed[day, number])
             issues.append((needs.market.days[needs.rows[day]], contracts.names[number], kind, detail))
-        return pd.DataFrame([*issues, *self._splits_in_marks(needs)], columns=_COLUMNS)
+        return pd.DataFrame([*issues, *self._doubts_in_marks(needs)], columns=_COLUMNS)
 
-    def _splits_in_marks(self, needs: PriceNeeds) -> Iterator[tuple[pd.Timestamp, str, str, str]]:
-        """Where a price from marks jumps while the quantity jumps the other way, the value has not moved."""
+    def _doubts_in_marks(self, needs: PriceNeeds) -> Iterator[tuple[pd.Timestamp, str, str, str]]:
+        """A mark that drops to 0, and one that jumps while the quantity jumps the other way, as in a split."""
         marks, market = self.inputs.holdings.marks, needs.market
         if marks is None or market.marked is None:
             return
         growth = marks[["price", "units"]] / marks.groupby("column")[["price", "units"]].shift()
         is_jump = (growth["units"] >= LEAST_SPLIT) | (growth["units"] <= 1 / LEAST_SPLIT)
         is_split = is_jump & (growth["price"] * growth["units"]).between(1 / SAME_VALUE, SAME_VALUE)
-        found = marks.assign(ratio=growth["units"])[is_split & marks["date"].isin(market.days[needs.rows])]
-        for split in found.itertuples():
-            if market.marked[market.days.get_loc(split.date), split.column]:
+        doubted = (is_split | (growth["price"] == 0)) & marks["date"].isin(market.days[needs.rows])
+        for mark in marks.assign(ratio=growth["units"])[doubted].itertuples():
+            if not market.marked[market.days.get_loc(mark.date), mark.column]:
+                continue
+            factor = market.drivers[mark.column].factor
+            if mark.price == 0:
                 detail = (
-                    f"The quantity is {split.ratio:.4g} times what it was, at about the same market value, so its mark "
+                    "Its market value drops to 0 while it is still held, and that counts as the loss of all of it. "
+                    "If the file only lacks a value, leave the cell empty."
+                )
+                yield mark.date, factor, "zero", detail
+            else:
+                detail = (
+                    f"The quantity is {mark.ratio:.4g} times what it was, at about the same market value, so its mark "
                     "jumps as in a split, and that counts as P&L. If it is one, list it under [prices] splits."
                 )
-                yield split.date, market.drivers[split.column].factor, "split", detail
+                yield mark.date, factor, "split", detail
 
     def _respelled(self, needs: PriceNeeds) -> BoolArray:
         """(instruments,): it has no row of its own, and is priced under its ticker without the exchange's code."""
@@ -86,9 +99,10 @@ class StandInWatch:
             return "assumed", f'It is priced by "{factor}". If that is wrong, name its factor in the instruments file.'
         if state == 2 and setting:
             beta = "its trailing beta" if setting.beta is None else f"{setting.beta:g}"
+            is_like_cash = market.marked is not None and market.marked[row, column] and market.levels[row, column] == 1
             return SHORT_HISTORY, (
                 f"It has no move of its own in {borrowed:,} of the {needs.lookback:,} scenarios. "
-                f'Those take {beta} times the move of "{setting.proxy}".'
+                f'Those take {beta} times the move of "{setting.proxy}".{f" {LIKE_CASH}" if is_like_cash else ""}'
             )
         prices = self.inputs.holdings.prices
         last = prices.loc[(prices["factor"] == factor) & (prices["date"] <= market.days[row]), "date"].max()
@@ -109,7 +123,7 @@ def _holding_back(inputs: Inputs, origin: pd.Timestamp) -> Iterator[tuple[pd.Tim
         return
     needs = next(inputs.holdings.price_needs(pd.DatetimeIndex([inputs.book.calendar.shift(origin, -1)])))
     short = needs.faults[needs.faults["fault"] == NO_HISTORY].drop_duplicates("line")
-    if len(short) < len(needs.lines.day):
+    if inputs.imported or len(short) < len(needs.lines.day):
         for fault in short.itertuples():
             lack = describe_fault(needs, NO_HISTORY, fault.column, fault.row, needs.rows[0])
             detail = (

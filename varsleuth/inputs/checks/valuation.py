@@ -56,8 +56,14 @@ def setting_problems(conventions: Conventions) -> Iterator[str]:
                 yield f'{SETTINGS_FILE}: model.{key}: no prices for "{name}".{did_you_mean(name, factors)}'
     if model.short_history and (proxy := model.short_history.proxy) not in factors:
         hint = did_you_mean(proxy, factors) if len(proxy) > 4 else ""
-        yield f'{SETTINGS_FILE}: model.short_history: no prices for the proxy "{proxy}".{hint or " Add prices for it."}'
-    for code in sorted(set(model.calendars.values())):
+        advice = " Add a file of its prices to [prices] files, or name an index that the book has prices for."
+        yield f'{SETTINGS_FILE}: model.short_history: no prices for the proxy "{proxy}".{hint or advice}'
+    yield from home_calendar_problems(conventions)
+
+
+def home_calendar_problems(conventions: Conventions) -> Iterator[str]:
+    """Unknown calendars under `[model.calendars]`. The market cannot be laid out with one."""
+    for code in sorted(set(conventions.model.calendars.values())):
         try:
             trading_calendar(code)
         except BadInput as error:
@@ -239,7 +245,10 @@ def _first_place(inputs: Inputs, instrument: str, portfolio: str | None = None) 
 def fault_problems(inputs: Inputs, needs: PriceNeeds, faults: pd.DataFrame) -> dict[tuple[object, ...], str]:
     """One problem for each short history and for each gap among some of `needs.faults`."""
     market, contracts = needs.market, needs.contracts
-    faults = faults[~_has_no_prices(needs, faults)]
+    unknown = _has_no_prices(needs, faults)
+    # What would borrow from a proxy that has no prices lacks only those, and that is a problem of its own.
+    borrowers = faults.loc[unknown & (faults["column"] == contracts.stand_in), "line"]
+    faults = faults[~unknown & ~(faults["line"].isin(borrowers) & (faults["fault"] == NO_HISTORY))]
     faults = faults.assign(
         day=needs.lines.day[faults["line"]],
         since=np.where(faults["fault"] == NO_HISTORY, -1, market.closed_on[faults["row"], faults["column"]]),
@@ -267,7 +276,8 @@ def describe_fault(needs: PriceNeeds, fault: int, column: int, row: int, close: 
         if market.first[column] > close:
             return f'"{factor}" has no price yet on {market.dates[close]}.'
         moves = close - market.first[column]
-        return f'"{factor}" has {moves} daily moves up to {market.dates[close]}, and the look-back is {needs.lookback}.'
+        counted = "1 daily move" if moves == 1 else f"{moves} daily moves"
+        return f'"{factor}" has {counted} up to {market.dates[close]}, and the look-back is {needs.lookback}.'
     if market.negative[row, column]:
         return f'"{factor}" is below zero on {day}, but moves by returns.'
     last = np.datetime64(int(market.closed_on[row, column]), "D")
