@@ -68,8 +68,8 @@ class Rates:
         if known.empty:
             raise BadInput(
                 f"{place(rows['file'].iloc[0], rows['line'].iloc[0])}: the amounts are in {currency}, the book is in "
-                f'{settings.currency}, and there is no rate. Add the prices of "{driver.factor}" under [prices]. Or, if '
-                f'all amounts are in {currency}, put currency = "{currency}" at the top of varsleuth.toml.'
+                f'{settings.currency}, and there is no rate. Add the prices of "{driver.factor}" under [prices]. Or, '
+                f'if all amounts are in {currency}, put currency = "{currency}" at the top of varsleuth.toml.'
             )
         latest = known["date"].searchsorted(rows[day], side="right") - 1
         since = known["date"].to_numpy()[latest]
@@ -77,15 +77,18 @@ class Rates:
         usable = (latest >= 0) & (age <= settings.prices.fill_limit)
         for _, row in rows[~usable & self._needed(rows[day])].head(1).iterrows():
             raise BadInput(
-                f"{place(row['file'], row['line'])}: the amounts are in {currency}, and {driver.factor} has no price on "
-                f"{row[day]:%Y-%m-%d} or in the {settings.prices.fill_limit} trading days before. Add it."
+                f"{place(row['file'], row['line'])}: the amounts are in {currency}, and {driver.factor} has no price "
+                f"on {row[day]:%Y-%m-%d} or in the {settings.prices.fill_limit} trading days before. Add it."
             )
         closes = np.where(usable, known["close"].to_numpy()[latest], np.nan)
         detail = f"No price on this day, so imported amounts in {currency} are converted at the last one before it."
         carried = pd.DataFrame({"date": rows[day][usable & (age > 0)].unique()})
-        return 1 / closes if driver.moves == "inverse" else closes, carried.assign(subject=driver.factor, kind="filled", detail=detail)
+        rates = 1 / closes if driver.moves == "inverse" else closes
+        return rates, carried.assign(subject=driver.factor, kind="filled", detail=detail)
 
     def _needed(self, dates: pd.Series) -> pd.Series:
         settings, calendar = self.book.settings, self.book.calendar
-        first = calendar.shift(calendar.on_or_after(pd.Timestamp(settings.start)), -1) if settings.start else dates.min()
+        first = (
+            calendar.shift(calendar.on_or_after(pd.Timestamp(settings.start)), -1) if settings.start else dates.min()
+        )
         return dates.between(first, pd.Timestamp(settings.end) if settings.end else calendar.last_closed())
