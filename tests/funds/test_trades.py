@@ -146,6 +146,13 @@ def test_each_kind_of_instrument_is_marked_from_its_fill_to_the_close(tmp_path):
         "Datum;Typ;Wert;Gebühren;Stück;ISIN\n2024-03-11T00:00;Kauf;20.600,00;1,00;500;K\n2024-03-14T00:00;Verkauf;-5.046,00;1,00;120;K",
         "Date,Action,Symbol,Quantity,Price,Fees & Comm\n03/14/2024,Sell,K,120,$42.05,$1\n03/13/2024,Dividend,K,,,\n03/11/2024,Buy,K,500,$41.20,$1",
         "date,instrument,type,quantity,price,commission\n2024-03-11,K,Limit,500,41.2,1\n2024-03-14,K,Market,-120,42.05,1",
+        "Run Date,Action,Symbol,Type,Quantity,Price ($),Commission ($),Fees ($)\n03/14/2024,YOU SOLD K (Cash),K,Cash,-120,42.05,0.75,0.25\n03/11/2024,YOU BOUGHT K (Cash),K,Cash,500,41.2,1,",
+        "Action,Time,Ticker,No. of shares,Price / share,Fee\nMarket buy,2024-03-11 14:30:01,K,500,41.2,1\nDividend (Ordinary),2024-03-13 10:00:00,K,500,0.1,\nLimit sell,2024-03-14 15:00:00,K,120,42.05,1",
+        "Date,Symbol,Side,Status,Quantity,Price,Commission\n2024-03-11,K,Buy,Filled,500,41.2,1\n,K,Buy,Cancelled,500,40,\n2024-03-14,K,Sell,Filled,120,42.05,1",
+        "Date,Symbol,Side,Status,Quantity,Filled Qty,Price,Avg Price,Comm\n2024-03-11,K,Buy,Cancelled,900,500,42,41.2,1\n2024-03-12,K,Buy,Rejected,9,0,40,,\n2024-03-14,K,Sell,Filled,120,120,42,42.05,1",
+        "Open Positions,Header,Symbol,Quantity,Close Price\nOpen Positions,Data,K,380,42\nTrades,Header,DataDiscriminator,Symbol,Date/Time,Quantity,T. Price,Comm/Fee\n"
+        "Trades,Data,Order,K,2024-03-11,500,41.2,-1\nTrades,Data,Trade,K,2024-03-11,500,41.2,-1\nTrades,Data,Order,K,2024-03-14,-120,42.05,-1\nTrades,Data,ClosedLot,K,2024-03-11,120,41.2,",
+        "成交日期,证券代码,买卖标志,成交价格,成交数量,手续费,印花税\n20240311,K,买入,41.2,500,1,0\n20240314,K,卖出,42.05,120,0.5,0.5",
     ],
 )  # fmt: skip
 def test_brokers_files_give_the_same_fills(tmp_path, text):
@@ -170,6 +177,26 @@ def test_an_unclear_fill_is_refused_by_its_line(tmp_path, row, message):
     header = "date,instrument,side,quantity,price,commission\n2024-03-11,K,Buy,1,40,0\n"
     (tmp_path / "desk.csv").write_text(f"{header}2024-03-12,K,{row}\n")
     with pytest.raises(BadInput, match=f"line 3.*{message}"):
+        read_trades(tmp_path / "desk.csv")
+
+
+def test_a_partly_filled_order_needs_its_filled_quantity(tmp_path):
+    (tmp_path / "desk.csv").write_text("date,symbol,status,quantity,price\n2024-03-11,K,Partially filled,900,41\n")
+    with pytest.raises(BadInput, match=r"line 2.*partly filled"):
+        read_trades(tmp_path / "desk.csv")
+
+
+def test_one_days_fills_that_start_with_the_newest_are_reversed(tmp_path):
+    (tmp_path / "desk.csv").write_text(
+        "date,time,symbol,quantity,price\n2024-03-11,1:05 PM,K,-1,43\n2024-03-11,12:30 PM,K,1,44\n2024-03-11,9:45 AM,K,1,41\n"
+    )
+    assert read_trades(tmp_path / "desk.csv").frame["price"].tolist() == [41, 44, 43]
+
+
+def test_the_advice_on_an_unknown_side_keeps_the_short_sales(tmp_path):
+    lines = [f"2024-03-11,K,{side},5,40" for side in ("Buy", "Sell short", "Journal")]
+    (tmp_path / "desk.csv").write_text("\n".join(["date,instrument,side,quantity,price", *lines, ""]))
+    with pytest.raises(BadInput, match=r'where = \{ "side" = \["Buy", "Sell short"\] \}'):
         read_trades(tmp_path / "desk.csv")
 
 
