@@ -51,7 +51,7 @@ COLUMNS = ["majority", "paper's SVM", "svm", "knn", "implied", "same_day", "reco
 UNTAUGHT = ["svm", "same_day", "reconstruction"]
 INTRODUCTION = """\
 The output of `python -m benchmarks.classification`, over seeds {seeds}. The method is in
-[classification.md](classification.md#benchmark). Accuracy is in percent. The error ratio is the errors of
+docs/validation/classification.md. Accuracy is in percent. The error ratio is the errors of
 `reconstruction` over those of the paper's SVM.
 """
 
