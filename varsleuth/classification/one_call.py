@@ -130,7 +130,8 @@ class Inference:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         forward_days = self.settings.risk.forward_days
-        factors = self.moves and FactorEvidence(self.moves, {close.as_of: close.supports for close in self.implied})
+        supports = {close.as_of: close.supports for close in self.implied}
+        factors = FactorEvidence(self.moves, supports) if self.moves else None
         fits = fit_days(list(self.closes.values()), self.days, self.days[0], forward_days, factors)
         rows = weigh_clean_pnl(fits, self.pnl, self.calendar.days, forward_days)
         waiting = with_due_day(self.exception_days.drop_duplicates(DAY), rows).query("due.isna()")[[*DAY, "clean_pnl"]]

@@ -30,7 +30,7 @@ _CAUTIONS = {
 
 def caution(row: Row) -> str:
     """Why the verdict in a row of `exception_history` is withheld or held down; nothing if it is not."""
-    return _CAUTIONS.get(row.get("caution"), "")
+    return _CAUTIONS.get(row.get("caution") or "", "")
 
 
 def leading_factors(rows: Sequence[Row], currency: str) -> str:

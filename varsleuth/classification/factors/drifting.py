@@ -128,7 +128,7 @@ class _Search:
         """Choose each term's variant and drift again, now that the others are in, and drop any that has become idle."""
         for term in list(self.terms):
             others = self.covariance() - term.size * term.covariance
-            variants = np.flatnonzero(self.groups == self.groups[term.candidate])
+            variants = np.flatnonzero(self.groups == self.groups[term.candidate]).tolist()
             values = np.array([self.likelihood(others + term.size * self.spread(n, term.drift)) for n in variants])
             values -= self.bars[variants]
             best = values.round(6).argmax()
@@ -184,7 +184,7 @@ class _Search:
             own = self.spread(candidate, drift)
             # One step of scoring from zero, with the share explained taken out of the noise.
             explained = (pull @ own @ pull / scale - np.vdot(inverse, own)) / max(_information(inverse, own), 1e-12)
-            share = min(max(explained * np.vdot(inverse, own) / len(pull), 0.02), 0.9)
+            share = float(np.clip(explained * np.vdot(inverse, own) / len(pull), 0.02, 0.9))
             size = share / (1 - share) * len(pull) / np.vdot(inverse, own)
             options.append((Term(candidate, drift, own, size), self.likelihood(covariance + size * own)))
         return max(options, key=lambda option: round(option[1], 6))
@@ -215,7 +215,9 @@ class _Search:
             probability = 1 / (1 + np.exp(min(-gain - MARGIN, 50)) + term.rival_odds)
             reach = term.size * term.covariance[-1]
             error = np.sqrt(scale * max(reach[-1] - reach @ inverse @ reach, 0))
-            parts.append(Part(term.candidate, unit * (reach @ pull), unit * error, probability, term.variant_share))
+            parts.append(
+                Part(term.candidate, float(unit * (reach @ pull)), float(unit * error), probability, term.variant_share)
+            )
         return parts
 
 

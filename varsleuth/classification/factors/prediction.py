@@ -64,7 +64,7 @@ def fit_on_factors(
     vectors, mine = made.pnl[members, -MOST_DATES:], candidates[own[members]]
     taken, used = _usable(vectors, mine, terms.priced[:-1])
 
-    fits = {}
+    fits: dict[str, FactorFit] = {}
     for group in rows_alike(np.hstack([taken, used])):
         # The day itself is the last column. The vector made before it has no entry there.
         series = np.concatenate([np.pad(vectors[group], ((0, 0), (0, 1)))[:, None], mine[group][:, taken[group[0]]]], 1)
@@ -114,7 +114,7 @@ def _fit(
     residuals[:, used] = misses * (size > 0)[:, None]
     return {
         place: FactorFit(pnl[at], error[at], catch_up[at], len(chosen[place]) > 0, residuals[at])
-        for at, place in enumerate(fitted)
+        for at, place in enumerate(fitted.tolist())
     }
 
 

@@ -61,7 +61,7 @@ class Selection:
     def __init__(self, terms: FloatArray) -> None:
         self.terms = terms
         self.dates = terms.shape[1]
-        self.usable = terms.any(axis=1)
+        self.usable = np.asarray(terms.any(axis=1))
         self.bar = 2 * np.log(max(len(terms) // SHAPES, 20)) + MARGIN
 
     @cached_property
@@ -86,7 +86,7 @@ class Selection:
         for number, fit in zip(stalled, self._grown(vectors[stalled], [fits[n] for n in stalled], BOLD), strict=True):
             if fit.exact:
                 fits[number] = fit
-        return [self._pruned(*each, *past) for *each, past in zip(vectors, fits, before, strict=True)]
+        return [self._pruned(vector, fit, *past) for vector, fit, past in zip(vectors, fits, before, strict=True)]
 
     def fit(self, vector: FloatArray, rows: IntArray) -> Fit:
         """On `rows`, less any that has become a copy of those before it."""
@@ -121,9 +121,8 @@ class Selection:
 
     def _hurdles(self, rows: IntArray) -> FloatArray:
         """The multiple of the bar that each term must pass. Those of factors that are in the fit have it easier."""
-        held = np.zeros(len(self.terms), bool)
-        held[rows] = True
-        held = held.reshape(-1, SHAPES)
+        held = np.zeros((len(self.terms) // SHAPES, SHAPES), bool)
+        held.flat[rows] = True
         hurdles = np.ones(held.shape)
         hurdles[:, SQUARE] = np.where(held[:, RETURN] | held[:, DIFFERENCE], 1.5, LONE_POWER)
         hurdles[:, CUBE] = np.where(held[:, SQUARE], 1.5, np.inf)

@@ -121,7 +121,7 @@ def _suspects(
 
     candidates = _candidates(values, standard, risk)
     # One index may be in the prices under two names. If the engine has either, it has both.
-    twins = (standard @ standard[risk > 0].T > SAME_FACTOR * len(series)).any(axis=1)
+    twins = np.asarray((standard @ standard[risk > 0].T > SAME_FACTOR * len(series)).any(axis=1))
     candidates = candidates.take(~twins[candidates.factor] | (risk[candidates.factor] > 0))
     seen = risk[candidates.factor] > 0
     # A factor that the engine has, on its own, only soaks up the fit's error or a stand-in's beta. It is never named.
@@ -131,7 +131,8 @@ def _suspects(
     noise = np.sqrt(heaviness(standard)) * np.mean(series**2) + 4 * error**2
     parts = explain_last_day(series, days, noise, candidates.moves, groups, handicaps)
 
-    names, found = moves.factors[terms.factors], []
+    names = moves.factors[terms.factors]
+    found: list[dict[str, Any]] = []
     for part in sorted(parts, key=lambda part: part.mean):
         number = part.candidate
         probability = min(part.probability * ndtr(-part.mean / max(part.error, 1e-300)), 0.999)

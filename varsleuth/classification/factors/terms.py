@@ -36,12 +36,12 @@ class Terms:
         columns, there = moves.columns(dates)
         known = moves.known.take(columns, axis=1) & there
         factors = np.flatnonzero(known.sum(axis=1) >= FEWEST_DATES)
-        priced = known[factors].any(axis=0)
+        priced = np.asarray(known[factors].any(axis=0))
         if only is not None:
             factors = np.intersect1d(factors, only // SHAPES)
         cells = np.ix_(factors, columns)
         returns = np.where(priced, moves.returns[cells], 0)
-        by_returns = ~np.isnan(returns).any(axis=1)
+        by_returns = ~np.asarray(np.isnan(returns).any(axis=1))
         values = np.empty((len(factors), SHAPES, len(dates)))
         values[:, RETURN] = np.where(by_returns[:, None], returns, 0)
         values[:, DIFFERENCE] = moves.differences[cells] * priced
