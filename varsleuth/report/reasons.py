@@ -1,8 +1,8 @@
 """An exception's reason in a few words, for a table's cell or the webhook."""
 
 from varsleuth.report.cases import CAUSES, Case
+from varsleuth.report.causes import factor_moves
 from varsleuth.report.drivers import components
-from varsleuth.report.narrative import factor_moves
 from varsleuth.report.wording import amount, listing, words
 
 

@@ -12,6 +12,7 @@ from varsleuth.report.alerts import coverage
 from varsleuth.report.announcements import zone_grounds
 from varsleuth.report.breaches import excess
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, MEASURES
+from varsleuth.report.causes import factor_moves
 from varsleuth.report.charts import case as case_charts
 from varsleuth.report.news import WINDOW
 from varsleuth.report.reasons import reason
@@ -52,6 +53,7 @@ def environment() -> Environment:
         "broken_on": broken_on,
         "coverage": coverage,
         "excess": excess,
+        "factor_moves": factor_moves,
         "limit_breach": headlines.limit_breach,
         "limit_used": headlines.limit_used,
         "reason": reason,
