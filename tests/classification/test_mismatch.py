@@ -81,6 +81,15 @@ def test_a_poor_model_is_no_mismatch(seen, noise):
     assert "mismatched" not in set(check(pnl=PNL.assign(clean_pnl=clean))["status"])
 
 
+def test_a_very_calm_spell_is_not_taken_for_other_units():
+    calm = CLOSES[50:70]
+    is_calm = np.isin(VECTORS.windows, calm.to_numpy().astype("datetime64[D]"))[VECTORS.window]
+    vectors = replace(VECTORS, pnl=np.where(is_calm, VECTORS.pnl / 100, VECTORS.pnl))
+    rows = check(vectors, PNL.assign(clean_pnl=PNL["clean_pnl"] / np.where(PNL["date"].isin(calm), 100, 1)))
+    assert rows["size_ratio"].min() < 1 / 100
+    assert "mismatched" not in set(rows["status"])
+
+
 def test_vectors_that_never_hold_a_day_stay_unproven_and_say_why():
     rows = check(undated(VECTORS))
     assert set(rows["status"]) == {"unproven"}

@@ -89,6 +89,17 @@ class FaultTests:
         return self._recent_median(ratios, fewest=_SIZE_DAYS // 2) / 0.67
 
     @cached_property
+    def _matched_ratio(self) -> FloatArray:
+        """The recent P&L's size over that of the vectors' fit of the same days, which a calm spell does not move."""
+        evidence = self.evidence
+        fit, pnl = np.abs(evidence.by_eve), np.abs(evidence.pnl)
+        wait = evidence.known - np.arange(len(evidence.days))[:, None]
+        day, column = np.nonzero((fit > 0) & (pnl > 0) & (wait <= _SIZE_DAYS))
+        ratios = np.full(pnl.shape, np.nan)
+        ratios[evidence.known[day, column].astype(np.intp), column] = pnl[day, column] / fit[day, column]
+        return self._recent_median(ratios, fewest=3)
+
+    @cached_property
     def _official_ratio(self) -> FloatArray:
         return self._recent_median(self.evidence.official_ratio, fewest=1)
 
@@ -97,7 +108,9 @@ class FaultTests:
         apart = _factor(self.size_ratio)
         very_far = apart >= _OTHER_UNITS_ALONE
         blind = (self.comparison.days == 0) & self._never_holds_a_day & very_far
-        return (apart >= _OTHER_UNITS) & (self.comparison.related | self._in_most_leaves(very_far) | blind)
+        only_calm = _factor(self._matched_ratio) < _OTHER_UNITS
+        shown = self.comparison.related | self._in_most_leaves(very_far) | blind
+        return (apart >= _OTHER_UNITS) & shown & ~only_calm
 
     def _in_most_leaves(self, found: BoolArray) -> BoolArray:
         """(closes, 1): whether something holds of more than half of the leaves, and of two at least."""
@@ -197,7 +210,8 @@ class FaultTests:
             case "overlapping":
                 return wording.overlapping(int(evidence.horizon[close, column]), files)
             case "units":
-                return wording.other_units(self._units_ratio(cell), files)
+                matched = self._matched_ratio[cell]
+                return wording.other_units(self.size_ratio[cell] if np.isnan(matched) else matched, files)
             case "root_ten":
                 return wording.root_ten(1 / found.slope[cell], files)
             case "official":
@@ -206,15 +220,6 @@ class FaultTests:
         pnl = pd.Series(evidence.pnl[recent, column], evidence.days[recent]).dropna()
         fit = wording.Fit(found.spell_days[cell], found.spell_correlation[cell], found.better_correlation[cell])
         return wording.other_reading(READINGS[found.better[cell]], fit, pnl, files)
-
-    def _units_ratio(self, cell: Cell) -> float:
-        """The P&L over the vectors. Their fit of the same days tells it far better than their size, if it follows."""
-        close, column = self.first + cell[0], cell[1]
-        recent = slice(max(close - _SIZE_DAYS, 0), close + 1), column
-        fit, pnl = np.abs(self.evidence.by_eve[recent]), np.abs(self.evidence.pnl[recent])
-        usable = (self.evidence.known[recent] <= close) & (fit > 0) & (pnl > 0)
-        matched = float(np.median(pnl[usable] / fit[usable])) if usable.sum() >= 3 else 1.0
-        return matched if max(matched, 1 / matched) >= _OTHER_UNITS else float(self.size_ratio[cell])
 
     def why_unproven(self, cell: Cell) -> str:
         days = self.comparison.days[cell]

@@ -38,6 +38,7 @@ _RUN_DATE = READINGS.index(Reading("as_of", by_close=True, pnl_offset=0))
 SPELLS = (10, 20, WINDOW)
 """The shortest of these numbers of days that is decisive decides, so a change of convention is soon noticed."""
 FEWEST_DAYS = 6
+_FEWEST_TELLING_DAYS = 2
 MISMATCH_EVIDENCE = 10.0
 SOUND_EVIDENCE = 6.0
 DOUBT_EVIDENCE = 3.0
@@ -125,7 +126,7 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
         allowed = np.broadcast_to(correlations[0] < _STILL_FITS, plausible.shape).copy()
         # Two neighbouring vectors both fit, and a few lucky days must not outweigh the longer record.
         allowed[_RUN_DATE] = spell == WINDOW
-        plausible &= allowed
+        plausible &= allowed & (_telling_days(fits[0, ..., -spell:]) >= _FEWEST_TELLING_DAYS)
         best = _best(lead, plausible)
         wins = ~decided & (np.where(plausible, lead, 0).max(axis=0) >= MISMATCH_EVIDENCE)
         beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))
@@ -158,6 +159,12 @@ def _correlations(fits: FloatArray, pnl: FloatArray) -> FloatArray:
     norms = np.linalg.norm(fits, axis=-1)[:, None] * np.linalg.norm(pnl, axis=-1)
     pairs = _ratio(products, norms)
     return np.array([r.sign * pairs[int(r.by_close), r.pnl_offset + 1] for r in READINGS])
+
+
+def _telling_days(values: FloatArray) -> FloatArray:
+    """How many days of equal size a spell is worth. One large day among tiny ones correlates with anything."""
+    squares = values**2
+    return _ratio(squares.sum(axis=-1) ** 2, (squares**2).sum(axis=-1))
 
 
 def _strength(correlations: FloatArray, days: IntArray) -> FloatArray:
