@@ -135,7 +135,7 @@ def test_what_is_left_out_shows_in_the_covered_share(tmp_path):
         [daily(DAYS[10:11], B=-5, INDEX=0.1), held(DAYS[10], A=3), held(DAYS[10], "Blind", Z=1, INDEX=1)]
     )
     book = write_desk(tmp_path, prices, positions, settings=SHORT + unpriced("leave_out"))
-    run_book(book, only=STAGES)
+    run_book(book, only=["pnl", "exposures"])
     exposures = table(book, "exposures").set_index(["portfolio", "as_of"])
     covered, outside = 0.1 * PRICES["INDEX"].iloc[20], 5 * PRICES["B"].iloc[10] + 3 * PRICES["A"].iloc[12]
     figures = exposures.loc[("Desk", DAYS[20]), ["market_value", "covered_share", "left_out"]]

@@ -217,21 +217,19 @@ def test_a_desk_without_actual_pnl_counts_in_its_parent_with_its_clean_pnl():
     assert pnl.loc[pnl["portfolio"] == "G", "actual_pnl"].isna().all()
 
 
-def test_a_first_fill_changes_no_earlier_day(tmp_path):
-    trades = pd.concat([FILLS[:1], FILLS[4:5].assign(portfolio="Firm/Other", quantity=10)])
-    run_book(traded_book(tmp_path, trades=trades), only=["pnl"])
-    actual = table(tmp_path, "pnl").query("portfolio == 'Firm/Other'").set_index("date")["actual_pnl"]
-    assert actual[: DAYS[14]].isna().all()
+def test_actual_pnl_starts_with_the_first_fill_and_trading_without_pnl_is_reported(tmp_path):
+    """`Other` opens on day 10 and first trades on day 15. `New` and `Flat` buy on day 11; only `Flat` had opened."""
+    first = pd.concat(FILLS[:1].assign(portfolio=name) for name in ("Firm/New", "Firm/Flat"))
+    trades = pd.concat([first, FILLS[4:5].assign(portfolio="Firm/Other", quantity=10)])
+    run_book(traded_book(tmp_path, pd.concat([OPENING[1:], held(DAYS[10], "Firm/Flat", A=0)]), trades), only=["pnl"])
+    actual = table(tmp_path, "pnl").pivot(index="date", columns="portfolio", values="actual_pnl")
+    assert actual.loc[: DAYS[14], "Firm/Other"].isna().all()
     # 10 B rise by 1.5, and 10 A are sold at 50.5 against a close of 53, for a commission of 1.
-    assert actual[DAYS[15]] == approx(15 - 25 - 1)
-
-
-def test_the_trading_of_a_first_day_is_reported_until_opening_positions_take_it_in(tmp_path):
-    run_book(traded_book(tmp_path, OPENING[1:], FILLS[:1]), only=["pnl"])
+    assert actual.loc[DAYS[15], "Firm/Other"] == approx(15 - 25 - 1)
+    # 50 A are bought at 101 against a close of 102, for a commission of 1.
+    assert actual.loc[DAYS[11], "Firm/Flat"] == approx(49)
     (issue,) = table(tmp_path, "data_issues").query("kind == 'skipped'").itertuples()
-    assert (issue.date, issue.subject, "made 49.00" in issue.detail) == (DAYS[11], DESK, True)
-    run_book(traded_book(tmp_path, OPENING.assign(quantity=[0, 10]), FILLS[:1]), only=["pnl"])
-    assert table(tmp_path, "pnl").set_index(["portfolio", "date"])["actual_pnl"][DESK, DAYS[11]] == approx(49)
+    assert (issue.date, issue.subject, "made 49.00" in issue.detail) == (DAYS[11], "Firm/New", True)
 
 
 def test_fills_far_from_the_close_lead_the_check(tmp_path):

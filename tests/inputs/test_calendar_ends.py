@@ -14,7 +14,7 @@ from varsleuth.book import Book
 from varsleuth.core.calendar import TradingCalendar, trading_calendar
 from varsleuth.core.errors import BadInput
 from varsleuth.inputs.loading import load_inputs
-from varsleuth.inputs.market.calendar_ends import calendar_warnings
+from varsleuth.inputs.market.calendar_ends import calendar_problems, calendar_warnings
 
 END = pd.Timestamp("2023-12-31")
 NEW_YEAR = pd.bdate_range("2024-02-09", "2024-02-16")
@@ -72,9 +72,10 @@ def test_a_book_of_vectors_does_not_stand_still_in_silence(tmp_path):
 
 def test_a_factors_pause_beyond_its_own_calendar_is_refused_until_the_holidays_are_listed(tmp_path):
     book = valued(tmp_path, "weekdays", factor="699001.SS")
-    run_book(book, until="2024-02-08", only=["pnl"])
-    with pytest.raises(BadInput, match=r'"XSHG".*"699001\.SS" has no price from 2024-02-09'):
-        run_book(book, only=["pnl"])
+    inputs = load_inputs(Book.open(book))
+    assert calendar_problems(inputs, DAYS[DAYS < "2024-02-09"]) == []
+    (problem,) = calendar_problems(inputs, DAYS)
+    assert '"699001.SS" has no price from 2024-02-09' in problem
     run_book(valued(tmp_path, "weekdays", LISTED, "699001.SS"), only=["pnl"])
     assert table(book, "pnl")["clean_pnl"].sum() == approx(100 * (CLOSES.iloc[-1] - CLOSES.iloc[20]))
 
@@ -97,5 +98,6 @@ def test_a_year_is_not_known_from_the_holidays_of_the_one_after():
 
 
 def test_holidays_of_an_unknown_calendar_are_refused(tmp_path):
-    with pytest.raises(BadInput, match=r'"XSGH" is not the code of a calendar\. Did you mean "XSHG"'):
-        run_book(valued(tmp_path, "XSHG", LISTED.replace("XSHG", "XSGH")), until=END, only=["pnl"])
+    inputs = load_inputs(Book.open(valued(tmp_path, "XSHG", LISTED.replace("XSHG", "XSGH"))))
+    (problem,) = calendar_problems(inputs, DAYS[25:30])
+    assert '"XSGH" is not the code of a calendar. Did you mean "XSHG"' in problem
