@@ -75,9 +75,11 @@ SHAPES = {
 }
 
 
-def cases_of(book: SimulatedBook, forward_days: int) -> pd.DataFrame:
+def cases_of(book: SimulatedBook, forward_days: int, seed: int) -> pd.DataFrame:
     """The book's exceptions whose K days have passed, with their features and true verdicts."""
-    cases = inference_of(book, None, forward_days).cases
+    inference = inference_of(book, None, forward_days)
+    inference.settings = inference.settings.model_copy(update={"seed": seed})
+    cases = inference.cases
     cases = cases[cases["forward_due"] <= book.days[-1]]
     var_pnl = cases[DAY].merge(book.pnl, "left", on=DAY)["var_pnl"].to_numpy()
     return cases.assign(model_issue=is_model_issue(var_pnl, cases["var"].to_numpy()), labelled=False)
@@ -103,7 +105,7 @@ def simulated(forward_days: int, seed: int) -> pd.DataFrame:
 def answers(shape: Shape, universe: str, persistence: float, seed: int) -> pd.DataFrame:
     """One row for each exception of the later dates: who was right, and how sure they were."""
     book = simulate_book(universe, shape.portfolios, shape.names, persistence, shape.days, seed)
-    cases = cases_of(book, shape.forward_days)
+    cases = cases_of(book, shape.forward_days, seed)
     early = cases["date"] < book.days[LOOKBACK + int(LABELLED_SHARE * shape.days)]
     known, later = cases[early], cases[~early]
     truth = later["model_issue"].to_numpy()
