@@ -1,10 +1,12 @@
 """A book's prices, from all its sources."""
 
 import hashlib
+import logging
 
 import pandas as pd
 
 from varsleuth.book import Book
+from varsleuth.core.errors import RunFailed
 from varsleuth.inputs import Reading
 from varsleuth.inputs.cache.digests import row_digests
 from varsleuth.inputs.cache.store import Summaries
@@ -31,7 +33,15 @@ def load_prices(book: Book, read: dict[str, Summaries], fetch: bool, hashes: dic
         from varsleuth.inputs.market.yahoo import yahoo_prices
 
         through = min(closed, book.calendar.on_or_before(pd.Timestamp(book.settings.end or closed)))
-        yahoo = yahoo_prices(tickers, book.state / "yahoo", through, fetch)
+        try:
+            yahoo = yahoo_prices(tickers, book.state / "yahoo", through, fetch)
+        except RunFailed as failure:
+            if book.settings.positions.files or book.settings.trades.files or book.settings.credit:
+                raise
+            # To a book of imported vectors, prices are only evidence. A later run restates what they would have told.
+            cause = str(failure).partition(". ")[0]
+            logging.getLogger(__name__).warning("%s. The run goes on with the prices that are stored.", cause)
+            yahoo = yahoo_prices(tickers, book.state / "yahoo", through, fetch=False)
         sources.append(("yahoo", yahoo.frame))
         issues.append(yahoo.issues)
         hashes["yahoo"] = hashlib.sha256(row_digests(yahoo.frame).tobytes()).hexdigest()
