@@ -1,6 +1,7 @@
 """Trades and books, in several files, as a book adds them up. Each part's amounts are a power of ten."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -89,16 +90,26 @@ def test_a_trade_without_its_pnl_leaves_the_day_without_a_total(tmp_path):
     assert 'No P&L for "IRS2"' in said
 
 
-def test_a_trade_that_ends_leaves_its_portfolio_and_is_named(tmp_path):
-    gone = {("IRS2", at) for at in range(3, 6)}
-    vectors, pnl, said = macro(write(tmp_path, no_vector=gone, no_pnl=gone - {("IRS2", 3)}))
-    assert (vectors, pnl) == ([111] * 3 + [101] * 3, [111] * 3 + [101] * 2)
-    assert said == 'No vector any more for "IRS2", which is taken to have ended.'
+def test_a_trade_that_is_left_out_of_a_close_gives_no_partial_vector(tmp_path):
+    vectors, pnl, said = macro(write(tmp_path, no_vector={("IRS2", 2), ("IRS2", 3), ("IRS1", 5)}))
+    assert (vectors, pnl) == ([111, 111, None, None, 111, None], [111, 111, None, None, 111])
+    assert 'No vector for "IRS1"' in said
 
 
-def test_a_vector_that_turns_out_to_lack_a_trade_tests_nothing(tmp_path):
-    vectors, pnl, _ = macro(write(tmp_path, no_vector={("IRS2", 2), ("IRS2", 3)}))
-    assert (vectors[3:], pnl) == ([None, 111, 111], [111, 111, None, None, 111])
+def test_a_trade_that_comes_back_is_no_sign_that_trades_end(tmp_path):
+    outage = {("IRS2", 1), ("IRS2", 2)}
+    vectors, _, _ = macro(write(tmp_path, no_vector=outage | {("IRS1", 5)}, no_pnl={("IRS2", 2), ("IRS2", 3)}))
+    assert vectors == [111, None, 101, 111, 111, None]
+
+
+@pytest.mark.parametrize(("setting", "first_ending"), [("", None), ('[formats."*_a.csv"]\nduplicates = "sum"', 101)])
+def test_once_trades_are_known_to_end_unannounced_they_leave_and_are_named(tmp_path, setting, first_ending):
+    ends = {"IRS2": 2, "IRS1": 4}
+    no_vector = {(trade, at) for trade, end in ends.items() for at in range(end, 6)}
+    settings = f'portfolios = "desks.csv"\n{setting}'
+    vectors, pnl, said = macro(write(tmp_path, settings, no_vector, no_pnl=no_vector - set(ends.items())))
+    assert (vectors, pnl) == ([111, 111, first_ending, 101, 100, 100], [111, 111, 101, 101, 100])
+    assert 'No vector any more for "IRS1", which is taken to have ended.' in said
 
 
 def test_while_a_file_is_missing_no_parent_has_a_total_and_nightly_equals_backfill(tmp_path):
@@ -188,11 +199,35 @@ def test_neither_an_earlier_releases_cache_nor_an_empty_file_shapes_the_rows(tmp
     assert macro(tmp_path) == ([111] * 6, [111] * 5, "")
 
 
-def test_a_note_that_each_days_file_repeats_is_listed_twice(tmp_path):
-    days = {f"vectors_{day:%Y%m%d}": rows.assign(user="me") for day, rows in vectors_of("FX1").groupby("as_of")}
-    (write(tmp_path, **days) / "vectors_b.csv").unlink()
-    issues = load_inputs(Book.open(tmp_path)).issues["vectors"]
-    assert issues.loc[issues["kind"] == "skipped", "date"].tolist() == list(CLOSES[:2])
+def daily_files(path, settings='portfolios = "desks.csv"', **columns):
+    closes = vectors_of("FX1").assign(**columns).groupby("as_of")
+    write(path, settings, **{f"vectors_{day:%Y%m%d}": rows for day, rows in closes})
+    (path / "vectors_b.csv").unlink()
+    return path
+
+
+def test_a_note_that_each_days_file_repeats_is_listed_twice_with_advice_for_all(tmp_path):
+    issues = load_inputs(Book.open(daily_files(tmp_path))).issues["vectors"]
+    notes = issues[issues["subject"].str.startswith("vectors_2")]
+    assert notes["date"].tolist() == list(CLOSES[:2])
+    assert notes["detail"].str.contains('[formats."vectors_[0-9]*.csv"]', regex=False).all()
+
+
+def test_advice_covers_a_series_of_files_only_if_all_of_them_need_it(tmp_path):
+    with pytest.raises(BadInput) as error:
+        macro(daily_files(tmp_path, Scale=1000))
+    [problem] = error.value.problems
+    section = re.search(r"scale = 1000 .* under (\S+) in varsleuth.toml. So it is in 5 more files", problem)[1]
+    daily_files(tmp_path, f'portfolios = "desks.csv"\n{section}\nscale = 1000', Scale=1000)
+    assert macro(tmp_path)[0] == [100_011] * 6
+
+    with pytest.raises(BadInput, match=r'formats."vectors_20240313.csv".* a pattern that covers only these'):
+        macro(daily_files(tmp_path, Scale=lambda rows: np.where(rows["as_of"] > CLOSES[3], 1000, 1)))
+
+
+def test_a_pattern_that_moves_no_figure_may_wait_for_its_files(tmp_path):
+    settings = 'portfolios = "desks.csv"\n[formats."archive/*"]\ndate_order = "dmy"'
+    assert macro(write(tmp_path, settings))[0] == [111] * 6
 
 
 def test_init_finds_the_files_of_two_systems_and_leaves_out_a_copy(tmp_path):

@@ -58,7 +58,7 @@ def test_a_unit_is_honoured_once_wherever_it_is_written(tmp_path, written, pnl, 
         ({"header": "PnL (lots)", "columns": {"pnl": "PnL (lots)"}}, 'is "lots" a unit'),
         ({"header": "pnl,Scale", "cell": "15,1000"}, "scale = 1000"),
         ({"header": "PnL (JPY)", "currency": "EUR"}, "says JPY"),
-        ({"cell": "15 JPY", "below": f"{DAY},B,{DAY},1 USD\n"}, '"JPY", "USD"'),
+        ({"cell": "15 JPY", "below": f"{DAY},A,2024-03-14,1 USD\n"}, '"JPY", "USD"'),
         ({"header": "pnl,weight", "cell": "15,-1"}, "cannot be negative"),
     ],
 )
@@ -71,6 +71,24 @@ def test_yen_are_never_printed_as_dollars(tmp_path):
     path = saved(tmp_path, f"as_of,book,scenario_date,PnL (JPY)\n{DAY},A,{DAY},-15000\n")
     assert "in JPY" in refusal("read", "vectors", path)
     assert printed("vectors", path, "--currency", "JPY")[["pnl", "currency"]].to_numpy().tolist() == [[-15000, "JPY"]]
+
+
+def test_a_column_of_currencies_needs_no_book_until_two_currencies_are_to_be_added(tmp_path):
+    lines = ["as_of,book,trade,ccy,scenario_date,pnl", *(f"{DAY},{row},{DAY},-5" for row in ("A,T1,EUR", "B,T2,JPY"))]
+    path = saved(tmp_path, "\n".join(lines))
+    assert printed("vectors", path)[["pnl", "currency"]].to_numpy().tolist() == [[-5, "EUR"], [-5, "JPY"]]
+    assert rows(read_vectors(path), "portfolio", "currency") == [("A", "EUR"), ("B", "JPY")]
+    desks = saved(tmp_path, "name,portfolio\nT*,Desk\n", "desks.csv")
+    assert '"EUR", "JPY"' in refusal("read", "vectors", path, "--portfolios", desks)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "amount"),
+    [("ExportedAt", ("18:00", "19:30"), -5), ("RiskClass", ("All", "FX"), -5), ("Leg", ("Fixed", "Float"), 0)],
+)
+def test_equal_rows_count_once_where_no_reading_gives_another_figure(tmp_path, header, cells, amount):
+    lines = [f"date,book,{header},pnl", *(f"{DAY},A,{cell},{amount}" for cell in cells)]
+    assert rows(read_pnl(saved(tmp_path, "\n".join(lines))), "clean_pnl") == [(amount,)]
 
 
 def test_the_close_of_business_outranks_the_run_date_and_the_trades_date(tmp_path):

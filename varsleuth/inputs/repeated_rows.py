@@ -24,6 +24,11 @@ _ALTERNATIVES = re.compile(
     r"(scenario)?set(id|name)?|(scenario|var|calculation|calc|run|pnl|pl)(type|group|method|name)|(calculation)?run.*"
     r"|calculationid|version|revision|status|method|model|measure|window|.*horizon|confidence.*|.*time(stamp)?|source"
 )
+_VERSIONS = re.compile(
+    r"(calculation)?run.*|calculationid|version|revision|batch(id)?|timestamp"
+    r"|(calculation|load|export|extract|creat|updat|modifi)(e|ed)?(at|on|by|date|time|timestamp)?"
+)
+"""Columns that say when or by which run a row was written."""
 _IDENTIFIERS = ("isin", "cusip", "sedol", "figi", "exchange", "market", "listingexchange", "country", "assetclass")
 _DRAWS = re.compile(r"scenario(id|number|no|index)?|path|simulation|draw")
 _LEVELS = re.compile(r"(trading|sub)?(desk|book)|business.*|division|(legal)?entity|level\d|strategy|account.*|fund")
@@ -82,6 +87,23 @@ def differs_unread(source: Source, frame: pd.DataFrame, rows: IntArray) -> BoolA
         for position in unread_columns(table):
             codes, _ = table.body.columns[position].distinct()
             differs |= codes[own] != codes[before]
+    return differs
+
+
+def may_be_parts(source: Source, frame: pd.DataFrame, twins: IntArray) -> BoolArray:
+    """Which of these rows, whose figures equal those of the row before, may be another part and not a copy.
+
+    Two runs that agree, or a total beside its only part, give one figure whichever row is taken.
+    """
+    differs = np.zeros(len(twins), bool)
+    if (table := source.table) is not None:
+        lines = frame["line"].to_numpy()
+        own, before = (np.searchsorted(table.body.lines, lines[at]) for at in (twins, twins - 1))
+        for position in unread_columns(table):
+            if not _VERSIONS.fullmatch(folded(table.header.at(position))):
+                codes, texts = table.body.columns[position].distinct()
+                is_total = np.array([folded(text) in TOTALS for text in texts], bool)
+                differs |= (codes[own] != codes[before]) & ~is_total[codes[own]] & ~is_total[codes[before]]
     return differs
 
 

@@ -17,6 +17,7 @@ from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.cache.summaries import first_of_each_note, summarised
 from varsleuth.inputs.kinds import KINDS, listed
 from varsleuth.inputs.labelling import label_files, label_format
+from varsleuth.inputs.series_advice import notes_by_series, problems_by_series
 
 
 class Shelf:
@@ -59,7 +60,7 @@ class Shelf:
             reading = KINDS[kind].read(path, format_of(name), name)
             return summarised(KINDS[kind].keep, reading.frame, reading.issues)
 
-        with self.gathering():
+        try:
             files = [
                 self.cache.identify(path, name, f"{kind} {format_of(name)!r}")
                 for name, path in self.found[kind].items()
@@ -69,7 +70,13 @@ class Shelf:
             if files:
                 summaries = self.cache.summaries(kind, files, parse, self._parsed_one)
                 return summaries | {"issues": self._without_echoes(kind, summaries["issues"])}
+        except BadInput as error:
+            self.problems += problems_by_series(error.problems, list(self.found[kind]), self._names)
         return {}
+
+    @property
+    def _names(self) -> list[str]:
+        return [name for names in self.found.values() for name in names]
 
     def _without_echoes(self, kind: str, issues: pd.DataFrame) -> pd.DataFrame:
         """Set aside the notes on settings that did not fit a file, and fold those that each day's file repeats."""
@@ -77,17 +84,20 @@ class Shelf:
             return issues
         idle = issues["kind"] == NO_EFFECT
         self._idle |= {(kind, name, detail) for name, detail in issues.loc[idle, ["file", "detail"]].to_numpy()}
-        return first_of_each_note(issues[~idle])
+        return notes_by_series(first_of_each_note(issues[~idle]), self._names)
 
     def check_formats(self) -> None:
-        """After all kinds are read: refuse a `[formats]` pattern, or a setting in it, that acts on no file."""
+        """After all kinds are read: refuse a `[formats]` setting that would move figures, but acts on no file.
+
+        A pattern with other settings, such as `date_order`, may wait for files that have not come yet.
+        """
         if self.problems:
             return
         for pattern, formats in self.book.settings.formats.items():
             at = f'varsleuth.toml: [formats."{pattern}"]'
             files = [(kind, name) for kind, names in self.found.items() for name in names]
             covered = [(kind, name) for kind, name in files if pattern_matches(pattern, name)]
-            if not covered:
+            if not covered and any(stated_settings(formats)):
                 hint = did_you_mean(pattern, [name for _, name in files][:2000])
                 self.problems.append(f"{at}: matches none of the files that the book reads.{hint}")
                 continue

@@ -1,8 +1,9 @@
 """The `[formats]` section."""
 
 import datetime
+import glob
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -13,6 +14,8 @@ from varsleuth.core.calendar import TradingCalendar, trading_calendar
 from varsleuth.core.section import Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+PERIOD = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?:[-_T]\d{4,6})?(?!\d)|(?<![^/])\d\d(?=/|\.\w+$)")
+"""A year, month or day in a path, with any time of day; or a folder or file that is named by two digits."""
 
 
 class FormatSettings(Section):
@@ -105,6 +108,20 @@ class BookFormat(FormatSettings):
 def pattern_matches(pattern: str, name: str) -> bool:
     """Whether a `[formats]` pattern covers a file, given by its path within the book."""
     return name == pattern or fnmatchcase(name, pattern.removeprefix("./"))
+
+
+def series_pattern(name: str, files: Iterable[str] | None = None) -> str:
+    """A pattern for a file and for those whose paths differ from its own only in their dates.
+
+    It is the plain `pnl_*.csv` if that takes in none of the book's other `files`, and otherwise `pnl_[0-9]*.csv`.
+    """
+    pieces = PERIOD.split(name)
+    if len(pieces) == 1:
+        return name
+    plain, strict = (wildcard.join(map(glob.escape, pieces)) for wildcard in ("*", "[0-9]*"))
+    if files is None or any(fnmatchcase(other, plain) and PERIOD.split(other) != pieces for other in files):
+        return strict
+    return plain
 
 
 def format_for(formats: Mapping[str, FormatSettings], name: str) -> FormatSettings:

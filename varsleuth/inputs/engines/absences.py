@@ -5,6 +5,7 @@ On the day, a trade that has matured looks like one that was left out of a file.
 - a part that had a vector at the close before, and has no P&L, though others in its portfolio have;
 - a part that has P&L and once had vectors, but had none at the close before;
 - a book, on its first day without a row, unless its last vector was all zeros;
+- a trade, likewise, until the export has shown that its trades end without such a vector;
 - all the parts of one file, for `LOST_FILE_DAYS` days, if their portfolio had other files too.
 
 Any other trade is taken to have ended, and is reported. Nothing here looks at a later day.
@@ -34,10 +35,13 @@ class _Finding(NamedTuple):
     withholds: str = ""
 
 
-def absences(vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, books: set[str]) -> pd.DataFrame:
+def absences(
+    vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, books: set[str], trades_end: bool
+) -> pd.DataFrame:
     """Data issues, each with what it `withholds` from its subject on its date: `vector`, `pnl` or nothing.
 
     `vectors` and `pnl` have a row for each day and part. `books` are the names that stand for a book and not a trade.
+    `trades_end` says that trades are known from the start to end without a last vector of zeros.
     """
     frames = (vectors, pnl.assign(flat=pnl["clean_pnl"] == 0))
     in_parts = [rows.loc[(rows["trade"] != "") | (rows["name"] != rows["portfolio"]), "portfolio"] for rows in frames]
@@ -48,7 +52,7 @@ def absences(vectors: pd.DataFrame, pnl: pd.DataFrame, days: pd.DatetimeIndex, b
         rows = rows[rows["portfolio"].isin(summed) & ~rows["total"] & rows["date"].isin(days)]
         parts, names = _numbered(rows.assign(label=labels(rows)), days, books)
         is_pnl = rows["is_pnl"].to_numpy()
-        for faulty, kind, detail, withholds in _Parts(parts[~is_pnl], parts[is_pnl]).findings():
+        for faulty, kind, detail, withholds in _Parts(parts[~is_pnl], parts[is_pnl], trades_end).findings():
             named: dict[tuple[int, int], list[str]] = {}
             for day, portfolio, label in zip(faulty["day"], faulty["portfolio"], names[faulty["label"]], strict=True):
                 named.setdefault((day, portfolio), []).append(label)
@@ -99,6 +103,7 @@ def _in_one_of_several_files(parts: np.ndarray) -> BoolArray:
 class _Parts:
     vectors: np.ndarray
     pnl: np.ndarray
+    trades_end: bool
 
     def findings(self) -> Iterator[_Finding]:
         eves = _later(self.vectors)
@@ -121,6 +126,7 @@ class _Parts:
         had_vector = first_vector.reindex(unforeseen["label"]).to_numpy() < unforeseen["day"]
         lapsed = unforeseen[had_vector]
         detail = "There is P&L for {}, but the vector of the close before lacked it. So the day is not tested."
+        detail += " If that close has a VaR, it is partial: export it again."
         yield _Finding(lapsed, "missing", detail, "pnl")
         still = lapsed[~_covered(lapsed, vectors) & _among(lapsed, vectors)]
         yield _Finding(still, "missing", "There is P&L for {}, but no vector. So the portfolio has none.", "vector")
@@ -138,11 +144,11 @@ class _Parts:
         word = "vector" if what == "vector" else "P&L"
         missing = f"No {word} for {{}}, so the portfolio has none. If that has ended, a last row of zeros says so."
 
-        ended = [due[gone & ~with_file & ~due["is_book"]]] if what == "vector" else []
-        for lost_at_first, days in (
-            (due[gone & with_file], LOST_FILE_DAYS),
-            (due[gone & ~with_file & due["is_book"]], 1),
-        ):
+        alone, expected, ended = gone & ~with_file, due["is_book"], []
+        if what == "vector":
+            expected = expected | ~self._endings_known(due[alone & ~due["is_book"]], due["day"])
+            ended.append(due[alone & ~expected])
+        for lost_at_first, days in ((due[gone & with_file], LOST_FILE_DAYS), (due[alone & expected], 1)):
             lost = lost_at_first
             for waited in range(days if len(lost) else 0):
                 yield _Finding(lost[_among(lost, parts)], "missing", missing, what)
@@ -155,3 +161,20 @@ class _Parts:
         for over in ended:
             detail = f"No {word} any more for {{}}, which is taken to have ended."
             yield _Finding(over[_among(over, parts)], "assumed", detail)
+
+    def _endings_known(self, gone: np.ndarray, days: IntArray) -> BoolArray:
+        """By which of the `days` a trade has ended unannounced, and not come back. `gone` have just lost their vector.
+
+        From then on, to hold back a portfolio for each such trade would leave a busy book with no VaR at all.
+        """
+        if self.trades_end:
+            return np.ones(len(days), bool)
+        next_day = _later(gone[_among(gone, self.vectors)])
+        is_alive = _covered(next_day, self.vectors) | _covered(next_day, self.pnl[~self.pnl["is_flat"]])
+        over = next_day[~is_alive & _among(next_day, self.vectors)]
+        if not len(over):
+            return np.zeros(len(days), bool)
+        ends, vectors = (pd.DataFrame(parts[["day", "label"]]).sort_values("day") for parts in (over, self.vectors))
+        returns = pd.merge_asof(ends, vectors.assign(back=vectors["day"]), on="day", by="label", direction="forward")
+        ended, back = (np.searchsorted(np.sort(returns[event]), days, side="right") for event in ("day", "back"))
+        return ended > back

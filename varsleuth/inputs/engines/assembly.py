@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.book import Book
+from varsleuth.book.settings.formats import series_pattern
 from varsleuth.core.errors import BadInput
 from varsleuth.core.tree import Tree
 from varsleuth.core.vectors import Vector
@@ -80,7 +81,9 @@ def assemble(
     official, of_official = _official_figures(official, vectors, pnl, valued)
 
     vectors, pnl = without_breakdowns(vectors, "date"), without_breakdowns(pnl, "date")
-    absent = absences(vectors, pnl, book.calendar.days, set(mapping.exact if mapping else ()))
+    # A book that adds up its rows with `sum` takes them as they come.
+    trades_end = any(formats.duplicates == "sum" for formats in book.settings.formats.values())
+    absent = absences(vectors, pnl, book.calendar.days, set(mapping.exact if mapping else ()), trades_end)
     index, of_vectors = _vector_index(vectors, store)
     totals, of_pnl = _daily_pnl(pnl)
     index = _without(index, absent[absent["withholds"] == "vector"].rename(columns={"subject": "portfolio"}))
@@ -238,10 +241,11 @@ def _official_figures(
     known = rows["portfolio"].isin(Tree.of([*vectors["portfolio"].unique(), *pnl["portfolio"].unique(), *valued]).nodes)
     if not known.any():
         first = rows.iloc[0]
+        pattern = series_pattern(first["file"])
         raise BadInput(
             f'{first["file"]}, line {first["line"]}: the book has no portfolio "{first["portfolio"]}", nor any other '
             "that has an official VaR. Name them as the vectors do, or map them in [vectors] portfolios. For a file "
-            f'with no such column: Set portfolio = "Firm" under [formats."{first["file"]}"] in varsleuth.toml.'
+            f'with no such column: Set portfolio = "Firm" under [formats."{pattern}"] in varsleuth.toml.'
         )
     issues = as_issues(
         _first(rows[partial], "name", "skipped", "Its official VaR is not used: it is only a part of its portfolio."),

@@ -36,10 +36,18 @@ class Surroundings:
     def read(self, kind: str, path: Path, formats: FormatSettings, name: str) -> Reading:
         """`kind` is `vectors`, `pnl` or `var`."""
         parts = _READERS[kind](path, formats, name)
-        parts = self._converted(Reading(parts.frame.assign(file=name), parts.issues), formats, name)
+        parts = Reading(parts.frame.assign(file=name), parts.issues)
+        if foreign := self._foreign_currencies(parts.frame):
+            if self.book:
+                parts = _converted(self.book, parts, foreign, name)
+            else:
+                _refuse_unseen_currency(kind, path, formats, name, parts, foreign[0])
+        else:
+            parts = Reading(parts.frame.rename(columns={"currency": "leg"}), parts.issues)
         rows = parts.frame
         if (mapping := self._rows("portfolios", self.portfolios)) is not None:
             rows = PortfolioMap(mapping).placed(rows)
+        in_one_currency(Reading(rows, parts.issues), name)
         if kind == "pnl":
             return whole_pnl(Reading(rows, parts.issues))
         if kind == "var":
@@ -62,34 +70,40 @@ class Surroundings:
             return _from_shelf(self.book, kind)[kind]["rows"]
         return None
 
-    def _converted(self, parts: Reading, formats: FormatSettings, name: str) -> Reading:
-        """Without a book, amounts must be in the default currency, or in the one that the options acknowledge."""
-        rows = parts.frame
-        if "currency" not in rows:
-            return parts
+    def _foreign_currencies(self, rows: pd.DataFrame) -> list[str]:
+        """Those that are not the book's own, or without a book the default one."""
         own = self.book.settings.currency if self.book else Settings.model_fields["currency"].default
-        foreign = [currency for currency in rows["currency"].unique() if not may_be(currency, own)]
-        if not foreign:
-            return Reading(rows.rename(columns={"currency": "leg"}), parts.issues)
-        if self.book is None:
-            in_one_currency(parts, name)
-            if formats.currency:
-                return parts
-            if foreign[0].endswith(UNSURE):
-                raise BadInput(unsure_currency(foreign[0], name, rows["line"].iloc[0]))
-            raise BadInput(
-                f"{name}: the amounts are in {foreign[0]}, which a book in {own} converts at its own rates. Give "
-                f"--book to see them converted, or --currency {foreign[0]} to see them as they are."
-            )
-        rates, carried = Rates(self.book, _prices(self.book)).of(rows, "date" if "date" in rows else "as_of")
-        amounts = [column for column in ("pnl", "var", "es", *PNL_COLUMNS) if column in rows]
-        rows = rows.assign(**rows[amounts].mul(rates, axis=0)).rename(columns={"currency": "leg"})
-        note = {
-            "subject": [name],
-            "kind": "assumed",
-            "detail": f"Amounts in {', '.join(foreign)} are converted to {own}.",
-        }
-        return Reading(rows, issue_frame([parts.issues, carried, pd.DataFrame(note)]))
+        named = rows["currency"].unique() if "currency" in rows else []
+        return [currency for currency in named if not may_be(currency, own)]
+
+
+def _converted(book: Book, parts: Reading, foreign: list[str], name: str) -> Reading:
+    rows = parts.frame
+    rates, carried = Rates(book, _prices(book)).of(rows, "date" if "date" in rows else "as_of")
+    amounts = [column for column in ("pnl", "var", "es", *PNL_COLUMNS) if column in rows]
+    rows = rows.assign(**rows[amounts].mul(rates, axis=0)).rename(columns={"currency": "leg"})
+    detail = f"Amounts in {', '.join(foreign)} are converted to {book.settings.currency}."
+    note = pd.DataFrame({"subject": [name], "kind": "assumed", "detail": detail})
+    return Reading(rows, issue_frame([parts.issues, carried, note]))
+
+
+def _refuse_unseen_currency(
+    kind: str, path: Path, formats: FormatSettings, name: str, parts: Reading, currency: str
+) -> None:
+    """Without a book, a column of currencies is printed as it is. One that is only a mark must be acknowledged."""
+    in_one_currency(parts, name)
+    if formats.currency:
+        return
+    if currency.endswith(UNSURE):
+        raise BadInput(unsure_currency(currency, name, parts.frame["line"].iloc[0]))
+    without_column = formats.model_copy(update={"columns": formats.columns | {"currency": ""}})
+    if "currency" in _READERS[kind](path, without_column, name).frame:
+        several = parts.frame["currency"].nunique() > 1
+        as_they_are = "" if several else f", or --currency {currency} to see them as they are"
+        raise BadInput(
+            f"{name}: there are amounts in {currency}, which a book in another currency converts at its own rates. "
+            f"Give --book to see them converted{as_they_are}."
+        )
 
 
 def _from_shelf(book: Book, *kinds: str) -> dict[str, dict[str, pd.DataFrame]]:

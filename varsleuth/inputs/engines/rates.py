@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.book import Book
+from varsleuth.book.settings.formats import series_pattern
 from varsleuth.core.arrays import FloatArray
 from varsleuth.core.errors import BadInput, place
 from varsleuth.inputs.engines.wording import UNSURE
@@ -26,7 +27,7 @@ def unsure_currency(written: str, file: str, line: int) -> str:
     choices = " or ".join(f'currency = "{code}"' for code in codes)
     return (
         f"{file}: a title or a sign suggests that the amounts are in {' or '.join(codes)}. Say which currency they are "
-        f'in. Set {choices} under [formats."{file}"] in varsleuth.toml.'
+        f'in. Set {choices} under [formats."{series_pattern(file)}"] in varsleuth.toml.'
     )
 
 

@@ -112,7 +112,8 @@ def whole_vectors(parts: Reading, file: str) -> Reading:
         rows = rows.assign(**filled, part=part, label=labels(rows), file=file)
         totals = add_vectors(rows)
         issues.append(lacking_scenarios(rows, totals))
-        rows = totals.assign(**{column: rows[column].iloc[0] for column in optional if column not in totals})
+        described = [column for column in optional if column not in totals]
+        rows = totals.merge(rows[[*_VECTOR, *described]].drop_duplicates(_VECTOR), on=_VECTOR)
     numbered = ["scenario"] if "scenario" in optional and rows["scenario_date"].isna().any() else []
     columns = [*_VECTOR, *numbered, "scenario_date", "pnl", *(c for c in optional if c != "scenario"), "line"]
     return _without_missing(rows[columns], "pnl", issues)
@@ -134,12 +135,15 @@ def _without_missing(rows: pd.DataFrame, column: str, issues: list[pd.DataFrame]
 
 
 def in_one_currency(parts: Reading, file: str) -> Reading:
-    """Refuse a file with amounts in several currencies."""
-    if "currency" in parts.frame:
-        stated = parts.frame[parts.frame["currency"] != UNSURE].drop_duplicates("currency")
-        if len(stated) > 1:
+    """Refuse a portfolio whose amounts of one day are in several currencies, since they cannot be added."""
+    rows = parts.frame
+    if "currency" in rows:
+        key = ["as_of" if "as_of" in rows else "date", "portfolio"]
+        stated = rows[rows["currency"] != UNSURE].drop_duplicates([*key, "currency"])
+        mixed = stated[stated.duplicated(key, keep=False)]
+        if len(mixed):
             raise BadInput(
-                f"{place(file, stated['line'].max())}: the amounts are in {listing(stated['currency'])}, and only a "
+                f"{place(file, mixed['line'].max())}: the amounts are in {listing(mixed['currency'])}, and only a "
                 "book has the rates to convert them. Read the file in a book whose prices have those rates."
             )
     return parts

@@ -31,8 +31,8 @@ def read_pnl(path: str | Path, formats: FormatSettings | None = None, name: str 
 
     The frame has `date, portfolio, clean_pnl, var_pnl, actual_pnl, line`, sorted by the first two, and `currency` and
     `horizon` if the file gives them. A P&L that any trade lacks is NaN for its portfolio, and a day without clean P&L
-    is left out. Both are reported. Raises `BadInput` for a file that cannot be read or is ambiguous, and for one with
-    several currencies, since only a book has rates.
+    is left out. Both are reported. Raises `BadInput` for a file that cannot be read or is ambiguous, and for a
+    portfolio in several currencies, since only a book has rates.
 
     >>> import pathlib, tempfile
     >>> path = pathlib.Path(tempfile.mkdtemp(), "pnl.csv")

@@ -38,7 +38,7 @@ def read_vectors(path: str | Path, formats: FormatSettings | None = None, name: 
     The frame has `as_of, portfolio, scenario_date, pnl, line`, sorted by the first three. It also has `scenario` if the
     scenarios are numbered, and `weight`, `currency` and `horizon` if the file gives them. A scenario for which any
     trade lacks its P&L is left out and reported. Raises `BadInput` for a file that cannot be read or is ambiguous, and
-    for one with several currencies, since only a book has rates.
+    for a portfolio in several currencies, since only a book has rates.
 
     >>> import pathlib, tempfile
     >>> path = pathlib.Path(tempfile.mkdtemp(), "vectors.csv")

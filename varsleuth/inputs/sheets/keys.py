@@ -10,7 +10,14 @@ import pandas as pd
 
 from varsleuth.core.arrays import BoolArray
 from varsleuth.core.errors import did_you_mean
-from varsleuth.inputs.repeated_rows import TOTALS, beside_their_totals, differs_unread, look_antithetic, refuse_repeats
+from varsleuth.inputs.repeated_rows import (
+    TOTALS,
+    beside_their_totals,
+    differs_unread,
+    look_antithetic,
+    may_be_parts,
+    refuse_repeats,
+)
 from varsleuth.inputs.sheets.dates import is_date, possible_orders, written_date
 from varsleuth.inputs.sheets.grid import SPACES, Row
 from varsleuth.inputs.sheets.headers import folded
@@ -181,7 +188,7 @@ def one_row_a_key(
     """Sort, and settle repeated keys by the `duplicates` setting.
 
     By default they are refused, and a total beside its parts always is. With `twins_are_copies`, a row that equals
-    the one before it in every column of the file is dropped and reported.
+    the one before it is dropped and reported, unless another column suggests that it is a part of its own.
     """
     source.raise_problems()
     frame, repeats = sort_by(frame, key)
@@ -199,7 +206,8 @@ def one_row_a_key(
         wrong = repeats.copy()
         if twins_are_copies:
             twins = np.flatnonzero(repeats & ~differs_from_previous(frame, values))
-            wrong[twins] = differs_unread(source, frame, twins)
+            has_amount = frame[list(values)].iloc[twins].fillna(0).to_numpy().any(axis=1)
+            wrong[twins] = may_be_parts(source, frame, twins) & (has_amount | look_antithetic(frame, repeats))
     refuse_repeats(source, frame, key, repeats, wrong)
     if rule == "sum":
         sums = frame[list(values)].groupby(np.cumsum(~repeats)).sum(skipna=False)

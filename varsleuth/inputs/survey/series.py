@@ -2,17 +2,15 @@
 
 import fnmatch
 import glob
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from varsleuth.book.settings.formats import PERIOD
 from varsleuth.inputs.sheets.reading import WORKBOOKS
 from varsleuth.inputs.survey.recognition import first_rows, is_from_ore, kind_of
 
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".gz", ".bz2", ".xz", ".zip", *WORKBOOKS)
-_PERIOD = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?:[-_T]\d{4,6})?(?!\d)|(?<![^/])\d\d(?=/|\.\w+$)")
-"""A year, month or day in a path, with any time of day; or a folder or file that is named by two digits."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ def series_in(folder: Path, files: Sequence[str]) -> list[Series]:
     alike: dict[tuple[str, ...], list[str]] = {}
     for name in files:
         if name.lower().endswith(_TABLES):
-            alike.setdefault(tuple(map(glob.escape, _PERIOD.split(name))), []).append(name)
+            alike.setdefault(tuple(map(glob.escape, PERIOD.split(name))), []).append(name)
     found = []
     for pieces, names in alike.items():
         pattern = "*".join(pieces)
