@@ -115,7 +115,7 @@ def test_check_gives_one_line_for_a_fault_that_many_files_share(tmp_path):
     with pytest.raises(BadInput) as refusal:
         check(write_files(tmp_path, FUND.rename(columns={"quantity": "how many"})))
     (line,) = refusal.value.problems
-    assert '[formats."held/fund_*"]' in line
+    assert '[formats."held/fund_*.csv"]' in line
     assert "5 more files" in line
 
 
