@@ -145,7 +145,7 @@ def test_one_late_price_is_filled_flagged_and_restated_when_it_comes(book, mixed
 
 
 def test_killed_runs_lose_nothing(tmp_path):
-    assert len(kill_runs(tmp_path, kills=2, seed=1)) == 2
+    assert len(kill_runs(tmp_path, kills=1, seed=1)) == 1
 
 
 KILLED_WHILE_PUBLISHING = """

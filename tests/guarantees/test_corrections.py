@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from assets.running.plan import plan_days, published_run
 from benchmarks.books import run_book, table
 from benchmarks.mixed_book import (
     DAYS,
@@ -19,6 +20,8 @@ from benchmarks.mixed_book import (
     mixed_inputs,
     write_mixed_book,
 )
+from varsleuth.book import Book
+from varsleuth.inputs.loading import load_inputs
 
 DAY = pd.Timestamp("2021-12-15")
 
@@ -40,11 +43,14 @@ def new_beta():
     return {"instruments": instruments.assign(beta=instruments["beta"].replace("trailing", "0.5"))}
 
 
+ONE_VALUE = {
+    "prices": lambda: scaled("prices", "close", factor="B"),
+    "positions": lambda: scaled("positions", "quantity", instrument="E"),
+    "vectors": lambda: scaled("vectors", "pnl", portfolio="Firm/Engine/One"),
+    "imported P&L": lambda: scaled("pnl", "clean_pnl", portfolio="Firm/Engine/Two"),
+}
 CORRECTIONS = {
-    "price": (lambda: scaled("prices", "close", factor="B"), DAY),
-    "position": (lambda: scaled("positions", "quantity", instrument="E"), DAY),
-    "vector": (lambda: scaled("vectors", "pnl", portfolio="Firm/Engine/One"), DAY),
-    "imported P&L": (lambda: scaled("pnl", "clean_pnl", portfolio="Firm/Engine/Two"), DAY),
+    "values": (lambda: {name: rows for change in ONE_VALUE.values() for name, rows in change().items()}, DAY),
     "portfolio removed": (lambda: without("positions", "Firm/Late"), pd.Timestamp("2021-12-30")),
     "instrument": (new_beta, DAYS[LOOKBACK]),
     "setting": (lambda: {"settings": SETTINGS.replace("0.975", "0.95")}, DAYS[LOOKBACK]),
@@ -58,6 +64,13 @@ def book(tmp_path, mixed_book):
     return shutil.copytree(mixed_book, tmp_path / "corrected")
 
 
+@pytest.mark.parametrize("kind", ONE_VALUE)
+def test_one_changed_value_starts_the_run_on_its_day(book, kind):
+    opened = Book.open(write_mixed_book(book, **ONE_VALUE[kind]()))
+    plan = plan_days(load_inputs(opened), published_run(opened), None, None, exact=False)
+    assert (plan.days[0], plan.reason) == (DAY, f"the {kind} changed")
+
+
 @pytest.mark.parametrize("kind", CORRECTIONS)
 def test_a_correction_gives_the_tables_of_a_fresh_run(tmp_path, book, kind):
     change, first = CORRECTIONS[kind]
@@ -66,7 +79,7 @@ def test_a_correction_gives_the_tables_of_a_fresh_run(tmp_path, book, kind):
     assert session.restated == len(table(book, "restatements")) > 0
     run_book(fresh := write_mixed_book(tmp_path / "fresh", **change()))
     assert differences(contents(book), contents(fresh)) == []
-    if kind in ("price", "later start", "earlier end"):
+    if kind in ("values", "later start", "earlier end"):
         # This run starts from the file that the correction replaced, and must catch it up.
         run_book(book)
         assert differences(contents(book), contents(fresh)) == []
@@ -74,7 +87,7 @@ def test_a_correction_gives_the_tables_of_a_fresh_run(tmp_path, book, kind):
 
 def test_a_restatement_says_from_what_to_what_and_by_which_run(book):
     before = table(book, "pnl").set_index(["date", "portfolio"]).loc[(DAY, "Firm/Engine/Two"), "clean_pnl"]
-    session = run_book(write_mixed_book(book, **CORRECTIONS["imported P&L"][0]()))
+    session = run_book(write_mixed_book(book, **ONE_VALUE["imported P&L"]()))
     moved = table(book, "restatements").query("table_name == 'pnl'").set_index("portfolio")
     assert sorted(moved.index) == ["Firm", "Firm/Engine", "Firm/Engine/Two"]
     row = moved.loc["Firm/Engine/Two"]
