@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from benchmarks.books import varsleuth
 from pipeline.cli import app
+from varsleuth import credit as library
 from varsleuth.core.errors import BadInput
 from varsleuth.credit import compare_models
 
@@ -41,6 +42,10 @@ def test_merton_takes_percentages_and_gives_hulls_fractions():
     )
     with pytest.raises(BadInput, match="Write 80 for 80%"):
         credit("merton", "--equity", 3, "--volatility", 0.8, "--debt", 10, "--rate", 5)
+
+
+def test_every_public_name_is_there_and_has_an_example():
+    assert all(">>>" in getattr(library, name).__doc__ for name in library.__all__)
 
 
 def test_a_saved_model_scores_the_same_in_a_new_process(loans, tmp_path):

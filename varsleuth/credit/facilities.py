@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from varsleuth.core.arrays import FloatArray
 from varsleuth.credit.irb import irb_risk_weight
-from varsleuth.credit.saving import CreditModel
 from varsleuth.credit.targets import EadForm, exposure_at_default
+
+if TYPE_CHECKING:
+    from varsleuth.credit.saving import CreditModel
 
 USUAL_MATURITY = 2.5
 SUMS = ("facilities", "drawn", "ead", "expected_loss", "risk_weighted", "rated_ead", "merton_ead", "unrated_ead")
@@ -37,7 +40,7 @@ class LoanBook:
 def score_facilities(
     standing: pd.DataFrame,
     predictors: pd.DataFrame,
-    models: Mapping[str, CreditModel],
+    models: Mapping[str, "CreditModel"],
     form: EadForm,
     usual_lgd: float,
     usual_factor: float,

@@ -1,8 +1,8 @@
 """Tests of credit predictions against what then happened."""
 
 import numpy as np
+import scipy  # loads scipy.stats, which is slow, only when it is used
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from varsleuth.core.arrays import FloatArray
 
@@ -18,7 +18,7 @@ def jeffreys_test(defaults: int, borrowers: int, pd: float) -> float:
     """
     if not 0 <= defaults <= borrowers or not 0 <= pd <= 1:
         raise ValueError(f"need 0 <= defaults <= borrowers and 0 <= pd <= 1, not {defaults}, {borrowers} and {pd}")
-    return float(stats.beta.cdf(pd, defaults + 0.5, borrowers - defaults + 0.5))
+    return float(scipy.stats.beta.cdf(pd, defaults + 0.5, borrowers - defaults + 0.5))
 
 
 def stability_index(expected: ArrayLike, actual: ArrayLike) -> float:
@@ -44,7 +44,7 @@ def stability_test(expected: FloatArray, actual: FloatArray) -> tuple[float, flo
     used = (expected > 0) | (actual > 0)
     index = stability_index(np.maximum(expected[used], 0.5), np.maximum(actual[used], 0.5))
     scale = 1 / expected.sum() + 1 / actual.sum()
-    return index, float(stats.chi2.sf(index / scale, max(used.sum() - 1, 1)))
+    return index, float(scipy.stats.chi2.sf(index / scale, max(used.sum() - 1, 1)))
 
 
 def generalised_auc(outcomes: ArrayLike, predictions: ArrayLike) -> float:
@@ -67,7 +67,7 @@ def ranking_test(outcomes: FloatArray, predictions: FloatArray) -> tuple[float, 
     if not by_outcome or not by_prediction:
         return (0.5 if by_outcome else np.nan), np.nan
     # Kendall's tau has Somers' numerator, and takes n·log(n) steps where scipy's own Somers' D takes n⁴.
-    tau = stats.kendalltau(outcomes, predictions, alternative="greater")
+    tau = scipy.stats.kendalltau(outcomes, predictions, alternative="greater")
     return float(1 + tau.statistic * np.sqrt(by_prediction / by_outcome)) / 2, float(tau.pvalue)
 
 
@@ -81,5 +81,5 @@ def shortfall_test(outcomes: FloatArray, predictions: FloatArray) -> tuple[float
     errors = outcomes - predictions
     if np.ptp(errors) < 1e-12:
         return np.nan, float(errors.mean() <= 1e-12)
-    test = stats.ttest_1samp(errors, 0.0, alternative="greater")
+    test = scipy.stats.ttest_1samp(errors, 0.0, alternative="greater")
     return float(test.statistic), float(test.pvalue)

@@ -9,7 +9,6 @@ import pandas as pd
 from varsleuth.book.settings.credit import CreditSettings
 from varsleuth.core.errors import BadInput, did_you_mean, place
 from varsleuth.credit.cohorts import KEY, LGD, DefaultHistory
-from varsleuth.credit.comparison import model_names
 from varsleuth.credit.facilities import LoanBook
 from varsleuth.credit.targets import in_percent
 from varsleuth.inputs.cache.digests import dated_digests
@@ -157,10 +156,13 @@ def _setting_problems(settings: CreditSettings, factors: set[str]) -> Iterator[s
     if isinstance(settings.rate, str) and settings.rate not in factors:
         hint = did_you_mean(settings.rate, factors) or " Name a factor, or write a number in percent without quotes."
         yield f'varsleuth.toml: [credit] rate: there are no prices for "{settings.rate}".{hint}'
-    try:
-        model_names(settings.models)
-    except BadInput as error:
-        yield f"varsleuth.toml: [credit] models: {error}"
+    if settings.models:
+        from varsleuth.credit.comparison import model_names  # brings in scikit-learn
+
+        try:
+            model_names(settings.models)
+        except BadInput as error:
+            yield f"varsleuth.toml: [credit] models: {error}"
 
 
 def _seniority_problems(settings: CreditSettings, instruments: Mapping[str, Instrument]) -> Iterator[str]:
