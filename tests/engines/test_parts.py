@@ -96,6 +96,12 @@ def test_a_trade_that_is_left_out_of_a_close_gives_no_partial_vector(tmp_path):
     assert 'No vector for "IRS1"' in said
 
 
+def test_check_warns_of_a_missing_day_before_anything_else(tmp_path):
+    said = call("check", "--book", write(tmp_path, no_pnl={("IRS2", 2)}))
+    assert said.stderr.startswith('Warning: A vector or a P&L is missing on 2024-03-11, for "F/Macro".')
+    assert "The book is sound" not in said.stdout
+
+
 def test_a_trade_that_comes_back_is_no_sign_that_trades_end(tmp_path):
     outage = {("IRS2", 1), ("IRS2", 2)}
     vectors, _, _ = macro(write(tmp_path, no_vector=outage | {("IRS1", 5)}, no_pnl={("IRS2", 2), ("IRS2", 3)}))

@@ -14,6 +14,9 @@ from varsleuth.book.roll_up import Issue, PortfolioGrid
 from varsleuth.core.arrays import BoolArray
 from varsleuth.core.vectors import Vector, is_dated
 from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.engines.totals import listing
+
+_STAND_IN = "The sum of its children stands in, if they have theirs."
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ class Imports:
         ]
 
     def _marked(self, mask: BoolArray, kind: str, detail: str) -> list[Issue]:
-        of_parent = f"{detail} The sum of its children stands in, if they have theirs."
+        of_parent = f"{detail} {_STAND_IN}"
         return [
             Issue(self.days[day], self.grid.tree.nodes[node], kind, detail if self._leaf[node, day] else of_parent)
             for node, day in np.argwhere(mask)
@@ -153,6 +156,22 @@ def gaps_in_imports(inputs: Inputs, days: pd.DatetimeIndex) -> pd.DataFrame:
     if len(days) > 1:
         issues += Imports(inputs, days[1:]).pnl_issues()
     return pd.DataFrame(issues, columns=list(Issue._fields))
+
+
+def gap_warnings(gaps: pd.DataFrame) -> list[str]:
+    """One sentence on the vectors and P&L that `gaps_in_imports` found missing, if any are."""
+    missing = gaps[gaps["kind"].isin(["missing_vector", "missing_pnl"])]
+    missing = missing[~missing["detail"].str.endswith(_STAND_IN)]
+    if missing.empty:
+        return []
+    days = sorted(missing["date"].unique())
+    when = f"{days[0]:%Y-%m-%d}"
+    if len(days) > 1:
+        when = f"{len(days):,} days from {when} to {days[-1]:%Y-%m-%d}"
+    return [
+        f"A vector or a P&L is missing on {when}, for {listing(missing['subject'], 3)}. A day that cannot be tested "
+        "counts as an exception in the traffic light, so export those days again."
+    ]
 
 
 def left_out_at_the_start(inputs: Inputs, origin: pd.Timestamp) -> list[Issue]:

@@ -15,7 +15,7 @@ from varsleuth.inputs.checks.review import review_holdings
 from varsleuth.inputs.checks.valuation import SHARED_ADVICE
 from varsleuth.inputs.checks.wording import advice_once, issue_lines
 from varsleuth.inputs.engine_reading import describe_exports
-from varsleuth.inputs.imported import gaps_in_imports
+from varsleuth.inputs.imported import gap_warnings, gaps_in_imports
 from varsleuth.inputs.span import earliest_close, first_day, last_day
 
 
@@ -52,7 +52,8 @@ def findings_over(inputs: Inputs, days: pd.DatetimeIndex | None, known: Sequence
     found = Findings(review.mismatches, advice_once(problems, SHARED_ADVICE), review.warnings, review.choices)
     issues = as_issues(issues, review.issues)
     if inputs.imported:
-        issues = as_issues(issues, gaps_in_imports(inputs, days))
+        gaps = gaps_in_imports(inputs, days)
+        issues, found.warnings = as_issues(issues, gaps), [*gap_warnings(gaps), *found.warnings]
     if inputs.imported and not known:
         exports = describe_exports(inputs, days)
         found.warnings, found.readings = [*exports.warnings, *found.warnings], exports.lines
