@@ -112,13 +112,23 @@ def test_a_change_of_convention_is_noticed_soon_and_so_is_its_end():
     assert [status[CLOSES[close]] for close in (44, 70, 110)] == [{"sound"}, {"mismatched"}, {"sound"}]
 
 
-def test_an_official_var_of_ten_days_is_a_mismatch_and_an_interpolated_one_is_not():
+def test_an_official_var_of_ten_days_is_a_mismatch_and_an_interpolated_one_with_an_add_on_is_not():
     official = VECTORS.keys.rename(columns={"as_of": "date"}).assign(confidence=0.99)
     one_day = -np.quantile(VECTORS.pnl, 0.01, axis=1)
-    assert "mismatched" not in set(check(official=official.assign(var=one_day))["status"])
+    add_on = np.where(official["date"] > CLOSES[50], 2, 1)
+    assert "mismatched" not in set(check(official=official.assign(var=one_day * add_on))["status"])
     rows = check(official=official.assign(var=one_day * 10**0.5))
     assert set(rows["reading"]) == {"official_var"}
     assert "set horizon = 10 for the official VaR" in rows["detail"].iloc[0]
+
+
+@pytest.mark.parametrize("days", [1, -1])
+def test_an_official_var_that_is_a_day_out_is_a_mismatch(days):
+    official = VECTORS.keys.assign(confidence=0.99, var=-np.quantile(VECTORS.pnl, 0.01, axis=1))
+    rows = check(official=official.assign(date=days_on(official["as_of"], days)).drop(columns="as_of"))
+    found = rows[rows["as_of"] >= CLOSES[20]]
+    assert set(found["reading"]) == {"official_var"}
+    assert found["detail"].str.contains(f"set shift = {{ as_of = {-days} }} for the official VaR").all()
 
 
 def test_a_confirmed_portfolio_is_sound_whatever_the_figures_say():

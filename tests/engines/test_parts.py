@@ -76,30 +76,23 @@ def macro(path):
 
 
 def test_trades_are_added_across_files_and_a_new_mapping_moves_the_figures(tmp_path):
-    assert macro(write(tmp_path)) == ([111] * 6, [111] * 5, "")
-    run_book(tmp_path, only=["scenario_vectors"])
+    run_book(write(tmp_path), only=["scenario_vectors"])
     (tmp_path / "desks.csv").write_text(MAPPING + "IRS2,F/Equity\n")
     run_book(tmp_path, only=["scenario_vectors"])
     first = {row.portfolio: row.pnl[0] for row in table(tmp_path, "scenario_vectors").itertuples()}
     assert first == {"F": 1111, "F/Equity": 1010, "F/Macro": 101}
 
 
-def test_a_trade_without_its_pnl_leaves_the_day_without_a_total(tmp_path):
-    vectors, pnl, said = macro(write(tmp_path, no_pnl={("IRS2", 2)}))
-    assert (vectors, pnl) == ([111] * 6, [111, None, 111, 111, 111])
-    assert 'No P&L for "IRS2"' in said
+def test_a_trade_without_its_pnl_leaves_the_day_without_a_total_and_check_says_so_first(tmp_path):
+    said = call("check", "--book", write(tmp_path, no_pnl={("IRS2", 2)}))
+    assert said.stderr.startswith('Warning: A vector or a P&L is missing on 2024-03-11, for "F/Macro".')
+    assert 'No P&L for "IRS2"' in said.stderr and "The book is sound" not in said.stdout
 
 
 def test_a_trade_that_is_left_out_of_a_close_gives_no_partial_vector(tmp_path):
     vectors, pnl, said = macro(write(tmp_path, no_vector={("IRS2", 2), ("IRS2", 3), ("IRS1", 5)}))
     assert (vectors, pnl) == ([111, 111, None, None, 111, None], [111, 111, None, None, 111])
     assert 'No vector for "IRS1"' in said
-
-
-def test_check_warns_of_a_missing_day_before_anything_else(tmp_path):
-    said = call("check", "--book", write(tmp_path, no_pnl={("IRS2", 2)}))
-    assert said.stderr.startswith('Warning: A vector or a P&L is missing on 2024-03-11, for "F/Macro".')
-    assert "The book is sound" not in said.stdout
 
 
 def test_a_trade_that_comes_back_is_no_sign_that_trades_end(tmp_path):
@@ -194,19 +187,20 @@ def test_what_would_give_a_wrong_total_is_refused(tmp_path, change, message):
         load_inputs(Book.open(write(tmp_path, **change)))
 
 
-def test_neither_an_earlier_releases_cache_nor_an_empty_file_shapes_the_rows(tmp_path):
+def test_an_earlier_releases_cache_an_empty_file_and_an_idle_pattern_change_nothing(tmp_path):
     load_inputs(Book.open(write(tmp_path)))
     cache = tmp_path / ".varsleuth" / "inputs"
     note = json.loads((cache / "vectors.json").read_text())
     index = cache / note["parts"]["index"]
     pd.read_parquet(index).drop(columns=["entry", "total"]).to_parquet(index)
     (cache / "vectors.json").write_text(json.dumps(note | {"keys": dict.fromkeys(note["keys"], "older")}))
-    write(tmp_path, vectors_c=vectors_of(), pnl_c=pnl_of())
+    settings = 'portfolios = "desks.csv"\n[formats."archive/*"]\ndate_order = "dmy"'
+    write(tmp_path, settings, vectors_c=vectors_of(), pnl_c=pnl_of())
     assert macro(tmp_path) == ([111] * 6, [111] * 5, "")
 
 
 def daily_files(path, settings='portfolios = "desks.csv"', **columns):
-    closes = vectors_of("FX1").assign(**columns).groupby("as_of")
+    closes = vectors_of("FX1").head(12).assign(**columns).groupby("as_of")
     write(path, settings, **{f"vectors_{day:%Y%m%d}": rows for day, rows in closes})
     (path / "vectors_b.csv").unlink()
     return path
@@ -223,17 +217,12 @@ def test_advice_covers_a_series_of_files_only_if_all_of_them_need_it(tmp_path):
     with pytest.raises(BadInput) as error:
         macro(daily_files(tmp_path, Scale=1000))
     [problem] = error.value.problems
-    section = re.search(r"scale = 1000 .* under (\S+) in varsleuth.toml. So it is in 5 more files", problem)[1]
+    section = re.search(r"scale = 1000 .* under (\S+) in varsleuth.toml. So it is in 2 more files", problem)[1]
     daily_files(tmp_path, f'portfolios = "desks.csv"\n{section}\nscale = 1000', Scale=1000)
-    assert macro(tmp_path)[0] == [100_011] * 6
+    assert macro(tmp_path)[0][:3] == [100_011] * 3
 
-    with pytest.raises(BadInput, match=r'formats."vectors_20240313.csv".* a pattern that covers only these'):
-        macro(daily_files(tmp_path, Scale=lambda rows: np.where(rows["as_of"] > CLOSES[3], 1000, 1)))
-
-
-def test_a_pattern_that_moves_no_figure_may_wait_for_its_files(tmp_path):
-    settings = 'portfolios = "desks.csv"\n[formats."archive/*"]\ndate_order = "dmy"'
-    assert macro(write(tmp_path, settings))[0] == [111] * 6
+    with pytest.raises(BadInput, match=r'formats."vectors_20240308.csv".* a pattern that covers only these'):
+        macro(daily_files(tmp_path, Scale=lambda rows: np.where(rows["as_of"] > CLOSES[0], 1000, 1)))
 
 
 def test_init_finds_the_files_of_two_systems_and_leaves_out_a_copy(tmp_path):

@@ -46,8 +46,9 @@ class Evidence:
     """How many trading days its latest scenario lies before the close."""
     horizon: FloatArray
     """How many days each of its scenarios seems to span."""
-    official_ratio: FloatArray
-    """The official VaR over the vector's own."""
+    official_var: FloatArray
+    own_var: FloatArray
+    """The engine's figure at its highest level, and the vector's own at that level."""
     by_eve: FloatArray
     """What the vector of the close before makes of the day's scenario."""
     by_close: FloatArray
@@ -61,7 +62,7 @@ def gather_evidence(
 ) -> Evidence:
     """`days` are consecutive trading days, among them every `as_of` of the block."""
     names = pd.Index(sorted(set().union(*(vectors.keys["portfolio"].unique() for vectors in block))))
-    size, lag, horizon, official_ratio = np.full((4, len(days), len(names)), np.nan)
+    size, lag, horizon, official_var, own_var = np.full((5, len(days), len(names)), np.nan)
     shelf = _Shelf(block, days, names)
     for vectors, cells in zip(block, shelf.cells, strict=True):
         size[cells] = np.sqrt(np.einsum("ij,ij->i", vectors.pnl, vectors.pnl) / vectors.pnl.shape[1])
@@ -70,9 +71,9 @@ def gather_evidence(
         lag[cells] = np.where(is_dated(latest), behind, np.nan)
         horizon[cells] = _horizons(vectors)
         if official is not None and len(official):
-            official_ratio[cells] = _official_ratios(vectors, official)
+            official_var[cells], own_var[cells] = _official_and_own(vectors, official)
     clean = panel(pnl, "clean_pnl", days, names)
-    return Evidence(days, names, clean, size, lag, horizon, official_ratio, *_fit_days(shelf))
+    return Evidence(days, names, clean, size, lag, horizon, official_var, own_var, *_fit_days(shelf))
 
 
 def overlap_days(scenarios: FloatArray) -> int:
@@ -101,12 +102,12 @@ def _horizons(vectors: Vectors) -> FloatArray:
     return horizons
 
 
-def _official_ratios(vectors: Vectors, official: pd.DataFrame) -> FloatArray:
+def _official_and_own(vectors: Vectors, official: pd.DataFrame) -> FloatArray:
     highest = official.sort_values("confidence").drop_duplicates(["date", "portfolio"], keep="last")
     rows = vectors.keys.merge(highest.rename(columns={"date": "as_of"}), "left", on=["as_of", "portfolio"])
     scenario = scenario_at(vectors.pnl, 1 - rows["confidence"].fillna(0.99).to_numpy(), vectors.weights)
     own, given = -vectors.pnl[np.arange(len(vectors)), scenario], rows["var"].to_numpy(float)
-    return np.divide(given, own, out=np.full(len(own), np.nan), where=(own > 0) & (given > 0))
+    return np.where((own > 0) & (given > 0), [given, own], np.nan)
 
 
 class _Shelf:

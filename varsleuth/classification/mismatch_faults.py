@@ -20,7 +20,7 @@ from varsleuth.classification.mismatch_readings import (
     compare_readings,
 )
 from varsleuth.classification.mismatch_wording import MISMATCHED, SOUND, UNPROVEN, ExportFiles
-from varsleuth.core.arrays import BoolArray, FloatArray
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.core.tree import lineage
 
 _SIZE_DAYS = 10
@@ -29,6 +29,11 @@ _OTHER_UNITS = 40
 _OTHER_UNITS_ALONE = 200
 """The factor that is enough where nothing shows whether they move together."""
 _OFFICIAL_GAP = 2.5
+_OFFICIAL_DAYS = 20
+_OFFICIAL_STEADIER = 4
+"""The official VaR is a day out if its ratio to a neighbouring close's VaR is this many times steadier."""
+_LEAST_CHANGE = 1e-3
+"""A mean daily change of that ratio which is smaller may be rounding."""
 _ROOT_TEN_SLOPES = (0.25, 0.39)
 """Around 1 / √10."""
 
@@ -101,7 +106,32 @@ class FaultTests:
 
     @cached_property
     def _official_ratio(self) -> FloatArray:
-        return self._recent_median(self.evidence.official_ratio, fewest=1)
+        return self._recent_median(self.evidence.official_var / self.evidence.own_var, fewest=1)
+
+    @cached_property
+    def _official_days_late(self) -> IntArray:
+        return self._days_late(_OFFICIAL_STEADIER)
+
+    def _days_late(self, steadier: float) -> IntArray:
+        """1 where the official VaR follows the vector of the close before, -1 where that of the next close, else 0."""
+        if np.isnan(self.evidence.official_var).all():
+            return np.zeros(self.evidence.size[self.first :].shape, np.int64)
+        official, own = (
+            pd.DataFrame(np.log(var)).diff() for var in (self.evidence.official_var, self.evidence.own_var)
+        )
+
+        def unsteadiness(changes: pd.DataFrame) -> FloatArray:
+            recent = changes.abs().rolling(_OFFICIAL_DAYS, min_periods=_OFFICIAL_DAYS // 2)
+            return recent.mean().to_numpy()[self.first :]
+
+        stated = official - own
+        found = []
+        for other in (official - own.shift(), official.shift() - own):
+            # A jump at either end of the spell may be in one pairing only, and must not decide.
+            as_stated = np.minimum(*(unsteadiness(stated.shift(by).where(other.notna())) for by in (0, 1)))
+            found.append(as_stated > np.maximum(steadier * unsteadiness(other), _LEAST_CHANGE))
+        late, early = found
+        return late.astype(np.int64) - early
 
     @cached_property
     def _other_units(self) -> BoolArray:
@@ -147,6 +177,7 @@ class FaultTests:
             "reading": self.comparison.better > 0,
             "root_ten": self._root_ten,
             "official": _factor(self._official_ratio) >= _OFFICIAL_GAP,
+            "official_date": self._official_days_late != 0,
         }
 
     @cached_property
@@ -163,7 +194,8 @@ class FaultTests:
     def _doubted(self) -> BoolArray:
         sizes = (_factor(self.size_ratio) >= _OTHER_UNITS) | self._too_large
         overlapped = self._recent_median(self.evidence.horizon, fewest=1) > 1
-        return self.comparison.doubted | sizes | (overlapped & ~self._follows_one_day)
+        misdated = self._days_late(_OFFICIAL_STEADIER / 2) != 0
+        return self.comparison.doubted | sizes | misdated | (overlapped & ~self._follows_one_day)
 
     @cached_property
     def _proven(self) -> BoolArray:
@@ -197,7 +229,7 @@ class FaultTests:
         fault = self._fault(cell)
         if fault == "reading":
             return READINGS[self.comparison.better[cell]].shift or "sign"
-        return {"overlapping": "horizon", "root_ten": "horizon", "units": "scale", "official": "official_var"}[fault]
+        return {"overlapping": "horizon", "root_ten": "horizon", "units": "scale"}.get(fault, "official_var")
 
     def advice(self, cell: Cell) -> str:
         close, column = self.first + cell[0], cell[1]
@@ -216,6 +248,10 @@ class FaultTests:
                 return wording.root_ten(1 / found.slope[cell], files)
             case "official":
                 return wording.official_gap(self._official_ratio[cell], files)
+            case "official_date":
+                return wording.official_date(
+                    int(self._official_days_late[cell]), evidence.lag[close, column] > 0, files
+                )
         recent = slice(max(close - 20, 0), close + 1)
         pnl = pd.Series(evidence.pnl[recent, column], evidence.days[recent]).dropna()
         fit = wording.Fit(found.spell_days[cell], found.spell_correlation[cell], found.better_correlation[cell])

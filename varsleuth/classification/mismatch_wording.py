@@ -83,6 +83,8 @@ def other_reading(reading: Reading, fit: Fit, pnl: pd.Series, files: ExportFiles
         )
         fixes.append(files.pnl.shifted("date", -reading.pnl_offset))
     advice = [f"To fix it, {fix}." for fix in fixes]
+    if reading.shift == "as_of" and files.official.pattern:
+        advice.append(f"If the official VaR is dated in the same way, also {files.official.shifted('as_of', -1)}.")
     if reading.sign < 0:
         findings.append("The vectors and the P&L have opposite signs.")
         advice.append(_which_sign(pnl, files))
@@ -157,6 +159,20 @@ def official_gap(ratio: float, files: ExportFiles) -> str:
     else:
         fix = f"If they are ten-day moves, {files.vectors.set('horizon = 10')}."
     return f"The vectors' own VaR is {1 / ratio:.1f} times the official one. {fix}"
+
+
+def official_date(days_late: int, vectors_lag: bool, files: ExportFiles) -> str:
+    """`vectors_lag` says that they end before their close, as they do if they are dated by the next day's run."""
+    if days_late > 0:
+        return (
+            "The official VaR follows the vector of the close before, so it seems to be dated by the day that it tests "
+            f"or by its run. To fix it, {files.official.shifted('as_of', -1)}."
+        )
+    finding, fix = "The official VaR follows the vector of the next close.", files.official.shifted("as_of", 1)
+    if not vectors_lag:
+        return f"{finding} To fix it, {fix}."
+    of_vectors = files.vectors.shifted("as_of", -1)
+    return f"{finding} If the vectors are dated by the next day's run, {of_vectors}. If not, {fix}."
 
 
 def inherited(portfolio: str) -> str:

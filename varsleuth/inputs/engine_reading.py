@@ -72,6 +72,8 @@ def _files_of(inputs: Inputs, portfolio: str, close: pd.Timestamp, faultless: di
     for name, (_, patterns) in kinds.items():
         files = latest[name]
         own = [file for holder, file in files.items() if is_within(holder, portfolio)]
+        if not own and name == "the official VaR":  # often given only for the whole firm
+            own = [file for holder, file in files.items() if is_within(portfolio, holder)]
         if not own:
             stated.append(Stated(name))
             continue
