@@ -18,7 +18,7 @@ from varsleuth.core.vectors import Vector as Vector
 from varsleuth.core.vectors import imported_vector as imported_vector
 
 MEASURES = ("clean_pnl", "var_pnl", "actual_pnl")
-_FEW_SHARED = "No vector or VaR, because its children share fewer than half of their scenarios."
+_FEW_SHARED = "No vector to read a VaR from, because its children share fewer than half of their scenarios."
 _SOME_SHARED = "Its children's scenario dates differ, so its vector has only those that they share."
 _MIXED_WEIGHTS = (
     "Its children weight their scenarios differently, so in its own vector all weigh the same. "
@@ -125,7 +125,9 @@ def roll_up_vectors(
         parts = [vectors[child] for child in children if child in vectors]
         if absent := [child for child in children if child in lacking and child not in vectors]:
             lacking.add(node)
-            issues.append(Issue(day, node, "incomplete_parent", f'No vector or VaR, because "{absent[0]}" has none.'))
+            issues.append(
+                Issue(day, node, "incomplete_parent", f'No vector to read a VaR from, because "{absent[0]}" has none.')
+            )
         elif parts:
             aligned = _on_shared_scenarios(parts)
             shared = aligned[0].dates

@@ -57,7 +57,7 @@ def is_numbered(keys: DateArray) -> BoolArray:
 def is_multi_day(keys: DateArray) -> BoolArray:
     """Which scenarios are moves over several days."""
     days = keys.astype(np.int64)
-    return (_NUMBER_ZERO + _NUMBERS <= days) & (days < _FIRST_DAY - _ERA)
+    return (days >= _NUMBER_ZERO + _NUMBERS) & (days < _FIRST_DAY - _ERA)
 
 
 def dates_of(keys: DateArray) -> DateArray:
