@@ -18,20 +18,27 @@ BATCH_CELLS = 400_000
 
 @dataclass(frozen=True)
 class Attribution:
-    """One Lasso path and what follows from it. Whatever is given for each component is in order of rank."""
+    """What `attribute` returns: one Lasso path, and the ranking that follows from it.
+
+    Whatever is given for each component is in order of rank.
+
+    Attributes:
+        order: The columns, from the last to vanish as the penalty grows (rank 1) to the first.
+        variance_explained: The rise in R² when each joins an ordinary regression on those ranked before it.
+        vanishing_penalties: The penalty from which each coefficient stays 0. It is 0 for a component never used.
+        penalties, coefficients: The path's knots, falling to 0, and the coefficients there, (components, knots).
+        covariance_shares: cov(component, total) / var(total). A hedge's is negative.
+
+    >>> attribute([[1, 3], [-1, 3], [1, -3], [-1, -3]]).covariance_shares.round(6).tolist()
+    [0.9, 0.1]
+    """
 
     order: IntArray
-    """(components,): the columns, from the last to vanish as the penalty grows (rank 1) to the first."""
     variance_explained: FloatArray
-    """(components,): the rise in R² when each joins an ordinary regression on those ranked before it."""
     vanishing_penalties: FloatArray
-    """(components,): the penalty from which each coefficient stays 0. It is 0 for a component never used."""
     penalties: FloatArray
-    """(knots,), falling to 0."""
     coefficients: FloatArray
-    """(components, knots). Between knots the path is a straight line."""
     covariance_shares: FloatArray = field(default_factory=lambda: np.empty(0))
-    """(components,): cov(component, total) / var(total). A hedge's is negative, and the order does not matter."""
 
 
 def attribute(components: ArrayLike, total: ArrayLike | None = None) -> Attribution:
@@ -44,6 +51,20 @@ def attribute(components: ArrayLike, total: ArrayLike | None = None) -> Attribut
     Ties, to 1e-9 relative, go to the earlier column, and of identical columns the first takes the whole coefficient.
     Columns that the path never uses (constant, duplicate, or beyond what the days can tell apart) rank last, in their
     own order, and explain nothing. So does every column if the total is constant. NaN is refused.
+
+    Args:
+        components: The P&L of each part, (days, components).
+        total: The P&L to explain, (days,). By default, the sum of the parts.
+
+    Returns:
+        An `Attribution`.
+
+    Raises:
+        ValueError: If the shapes do not fit, or a value is NaN or infinite.
+
+    >>> result = attribute([[1, 3], [-1, 3], [1, -3], [-1, -3]])  # the second part is three times as large
+    >>> result.order.tolist(), result.variance_explained.round(6).tolist()
+    ([1, 0], [0.9, 0.1])
     """
     matrix = np.asarray(components, dtype=float)
     if matrix.ndim != 2 or 0 in matrix.shape:

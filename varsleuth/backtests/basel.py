@@ -35,18 +35,42 @@ _MULTIPLIERS = np.array([1.5, 1.5, 1.5, 1.5, 1.5, 1.70, 1.76, 1.83, 1.88, 1.92, 
 
 @dataclass(frozen=True)
 class TrafficLight(Result):
+    """What `traffic_light` returns: a `Result` whose `result` is the zone, with the capital multipliers.
+
+    Attributes:
+        exception_rate: Exceptions over days.
+        plus_factor: What the 1996 rules add to the capital multiplier of 3. None unless it is 250 days at 99%.
+        multiplier: The FRTB multiplier. None unless it is 250 days at 99%.
+
+    >>> traffic_light(exceptions=5, days=250, confidence=0.99).exception_rate
+    0.02
+    """
+
     exception_rate: float | None = None
     plus_factor: float | None = None
-    """What the 1996 rules add to the capital multiplier of 3. For 250 days at 99% only."""
     multiplier: float | None = None
-    """The FRTB multiplier. For 250 days at 99% only."""
 
 
 def traffic_light(exceptions: int, days: int, confidence: float) -> TrafficLight:
-    """Basel's zone, for any number of days and any confidence.
+    """Basel's traffic light, for any number of days and any confidence.
 
-    Amber starts where the binomial chance of at most so many exceptions reaches 95%, red at 99.99%. No exceptions is
-    always green. The statistic is the count, and the p-value the chance of at least so many.
+    Amber starts where the binomial chance of at most so many exceptions reaches 95%, and red at 99.99%. No exceptions
+    is always green. The statistic is the count, and the p-value the chance of at least so many.
+
+    Args:
+        exceptions: The number of days on which the loss exceeded VaR.
+        days: The number of days tested.
+        confidence: The VaR's confidence, such as 0.99.
+
+    Returns:
+        A `TrafficLight`. On fewer than 10 days it says `too few days`.
+
+    Raises:
+        ValueError: If `exceptions` is negative or above `days`, or `confidence` is outside [0.5, 1).
+
+    >>> light = traffic_light(exceptions=5, days=250, confidence=0.99)
+    >>> light.result, light.plus_factor
+    ('amber', 0.4)
     """
     count, length = one_count(exceptions, days)
     alpha = alpha_of(confidence)
@@ -66,9 +90,23 @@ def traffic_light(exceptions: int, days: int, confidence: float) -> TrafficLight
 
 
 def frtb_desk(exceptions_99: int, exceptions_975: int, days: int = YEAR) -> Result:
-    """Whether a desk keeps its internal model: at most 12 exceptions at 99%, and 30 at 97.5%, in the last 250 days.
+    """The FRTB's desk-level backtest: does a desk keep its internal model?
 
-    On fewer days a desk can fail, but not yet pass. The statistic is the count at 99%.
+    It may have at most 12 exceptions at 99%, and 30 at 97.5%, in the last 250 days.
+
+    Args:
+        exceptions_99: The number of exceptions of the 99% VaR.
+        exceptions_975: The number of exceptions of the 97.5% VaR.
+        days: The number of days tested. On fewer than 250 a desk can fail, but not yet pass.
+
+    Returns:
+        A `Result` whose statistic is the count at 99%. It has no p-value.
+
+    Raises:
+        ValueError: If `days` is above 250, or a count is negative or above `days`.
+
+    >>> frtb_desk(12, 30).result, frtb_desk(13, 30).result
+    ('pass', 'fail')
     """
     if days > YEAR:
         raise ValueError(f"days must be at most {YEAR}, as the limits are for the last {YEAR} days, not {days}")

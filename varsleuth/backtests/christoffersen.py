@@ -34,10 +34,27 @@ class Counts(NamedTuple):
 
 
 def independence(pnl: ArrayLike, var: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """The likelihood ratio of a first-order Markov chain of exceptions against independent ones.
+    """Christoffersen's independence test: does an exception make another on the next day more likely, or less?
 
-    `pnl` and `var` are (days,). A day with NaN is left out, and its neighbours count as adjacent. The p-value is the
-    share of all orders of the same exceptions whose ratio is at least as large, so their number does not affect it.
+    The statistic is the likelihood ratio of a first-order Markov chain against independent days. The neighbours of a
+    day with NaN count as adjacent. The p-value is the share of all orders of the same exceptions whose ratio is at
+    least as large, so too many or too few exceptions do not fail it.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 10 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [0.5] * 100 + [-3] * 3 + [0.5] * 147
+    >>> independence(pnl, var=[2] * 250).result
+    'fail'
     """
     counts = _counts(pnl, var)
     return _result("independence", counts, independence_tests(counts), significance, None)
@@ -46,7 +63,27 @@ def independence(pnl: ArrayLike, var: ArrayLike, significance: float = SIGNIFICA
 def conditional_coverage(
     pnl: ArrayLike, var: ArrayLike, confidence: float, significance: float = SIGNIFICANCE
 ) -> Result:
-    """The sum of the `kupiec` and `independence` statistics. The p-value is exact down to about 1e-15."""
+    """Christoffersen's conditional coverage test: are the exceptions right in number, and independent?
+
+    The statistic is the sum of those of `kupiec` and `independence`. The p-value is exact down to about 1e-15.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 10 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [0.5] * 100 + [-3] * 3 + [0.5] * 147  # about the right number, but all in a row
+    >>> conditional_coverage(pnl, var=[2] * 250, confidence=0.99).result
+    'fail'
+    """
     counts = _counts(pnl, var)
     outcome = conditional_coverage_tests(counts, alpha_of(confidence))
     return _result("conditional_coverage", counts, outcome, significance, confidence)

@@ -15,10 +15,27 @@ from varsleuth.core.arrays import FloatArray, IntArray
 
 
 def kupiec(exceptions: int, days: int, confidence: float, significance: float = SIGNIFICANCE) -> Result:
-    """Kupiec's proportion-of-failures test: too many exceptions fail, and so do too few.
+    """Kupiec's proportion-of-failures test: is the number of exceptions right?
 
-    The statistic is 2 [x ln(x / nα) + (n − x) ln((n − x) / n(1 − α))], with 0 ln 0 = 0. The p-value is exact: the
-    binomial chance of a count whose statistic is at least as large.
+    Too many fail, and so do too few. It takes counts; for series of P&L and VaR, use `backtest`. With x exceptions in n
+    days and α = 1 − confidence, the statistic is 2 [x ln(x / nα) + (n − x) ln((n − x) / n(1 − α))], where 0 ln 0 = 0.
+    The p-value is exact: the binomial chance of a count whose statistic is at least as large.
+
+    Args:
+        exceptions: The number of days on which the loss exceeded VaR.
+        days: The number of days tested.
+        confidence: The VaR's confidence, such as 0.99.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 10 days it says `too few days`.
+
+    Raises:
+        ValueError: If `exceptions` is negative or above `days`, or `confidence` is outside [0.5, 1).
+
+    >>> result = kupiec(exceptions=7, days=250, confidence=0.99)
+    >>> round(result.statistic, 3), result.result
+    (5.497, 'fail')
     """
     (statistic,), (p_value,) = kupiec_tests(*one_count(exceptions, days), alpha_of(confidence))
     word = WORDS[decide(p_value, significance)]
@@ -26,7 +43,26 @@ def kupiec(exceptions: int, days: int, confidence: float, significance: float = 
 
 
 def binomial(exceptions: int, days: int, confidence: float, significance: float = SIGNIFICANCE) -> Result:
-    """The exact one-sided test: only too many exceptions fail. The statistic is their number."""
+    """The exact binomial test: are there too many exceptions? Too few do not fail.
+
+    The statistic is their number, and the p-value the chance that a right VaR gives at least so many.
+
+    Args:
+        exceptions: The number of days on which the loss exceeded VaR.
+        days: The number of days tested.
+        confidence: The VaR's confidence, such as 0.99.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 10 days it says `too few days`.
+
+    Raises:
+        ValueError: If `exceptions` is negative or above `days`, or `confidence` is outside [0.5, 1).
+
+    >>> result = binomial(exceptions=7, days=250, confidence=0.99)
+    >>> round(result.p_value, 4), result.result
+    (0.0137, 'fail')
+    """
     (p_value,) = binomial_tests(*one_count(exceptions, days), alpha_of(confidence))
     word = WORDS[decide(p_value, significance)]
     return Result("binomial", days, float(exceptions), figure(p_value), word, exceptions, confidence)

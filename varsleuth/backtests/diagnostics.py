@@ -31,24 +31,86 @@ _LEVENE_GROUPS = 5
 
 
 def shapiro_wilk(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """Is it normal? Beyond 5,000 days the p-value is only approximate."""
+    """The Shapiro-Wilk test: is the P&L normal? Beyond 5,000 days the p-value is only approximate.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If `pnl` is not one number a day, or holds an infinity.
+
+    >>> import numpy as np
+    >>> shapiro_wilk(np.random.default_rng(0).standard_t(2, 250)).result
+    'fail'
+    """
     return _of_one("shapiro_wilk", pnl, significance)
 
 
 def ljung_box(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """Is it free of autocorrelation, over 35 lags or a fifth of the days, whichever is less?"""
+    """The Ljung-Box test: is the P&L free of autocorrelation?
+
+    It takes 35 lags or a fifth of the days, whichever is less.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If `pnl` is not one number a day, or holds an infinity.
+
+    >>> ljung_box([1, -1] * 50).result
+    'fail'
+    """
     return _of_one("ljung_box", pnl, significance)
 
 
 def levene(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """Is its variance the same in five consecutive spells, each centred on its median?"""
+    """Levene's test: is the P&L's variance the same in five consecutive spells? Each is centred on its median.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If `pnl` is not one number a day, or holds an infinity.
+
+    >>> import numpy as np
+    >>> pnl = np.random.default_rng(0).standard_normal(250)
+    >>> levene(pnl * np.repeat([1, 1, 1, 1, 4], 50)).result
+    'fail'
+    """
     return _of_one("levene", pnl, significance)
 
 
 def adf(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """Is it stationary? The augmented Dickey-Fuller test, with a constant and the lags that AIC chooses.
+    """The augmented Dickey-Fuller test: is the P&L stationary?
 
-    Its null is a unit root, so here a small p-value passes.
+    It has a constant and the lags that AIC chooses. Its null hypothesis is a unit root, so here a small p-value passes.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        significance: The test passes at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If `pnl` is not one number a day, or holds an infinity.
+
+    >>> import numpy as np
+    >>> pnl = np.random.default_rng(0).standard_normal(250)
+    >>> adf(pnl).result, adf(pnl.cumsum()).result
+    ('pass', 'fail')
     """
     return _of_one("adf", pnl, significance)
 

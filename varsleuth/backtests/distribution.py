@@ -23,14 +23,50 @@ _NEWTON_STEPS = 12
 
 
 def uniformity(p_values: ArrayLike, scenarios: int | None = None, significance: float = SIGNIFICANCE) -> Result:
-    """The Kolmogorov-Smirnov distance of the p-values from the uniform distribution."""
+    """The Kolmogorov-Smirnov test: are the p-values uniform, as those of a right forecast are?
+
+    The statistic is their distance from the uniform distribution.
+
+    Args:
+        p_values: Each day's forecast probability of a P&L at or below the real one. NaN marks a missing day.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If a p-value is outside [0, 1], or another argument is out of range.
+
+    >>> import numpy as np
+    >>> p_values = (np.arange(250) + 0.5) / 250
+    >>> uniformity(p_values).result, uniformity(p_values**2).result
+    ('pass', 'fail')
+    """
     return UNIFORMITY.result(one_sample(0.99, p_values=p_values, scenarios=scenarios), significance, by_level=False)
 
 
 def berkowitz(p_values: ArrayLike, scenarios: int | None = None, significance: float = SIGNIFICANCE) -> Result:
-    """The likelihood ratio of a normal AR(1) for Φ⁻¹(p), given the first day, against independent standard normals.
+    """Berkowitz's test: is the whole forecast distribution right, and are the days independent?
 
-    The p-value is from the chi-square distribution with 3 degrees.
+    The statistic is the likelihood ratio of a normal AR(1) for Φ⁻¹(p), given the first day, against independent
+    standard normals. The p-value is from the chi-square distribution with 3 degrees of freedom.
+
+    Args:
+        p_values: Each day's forecast probability of a P&L at or below the real one. NaN marks a missing day.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If a p-value is outside [0, 1], or another argument is out of range.
+
+    >>> import numpy as np
+    >>> p_values = np.random.default_rng(0).uniform(size=250)
+    >>> berkowitz(p_values).result, berkowitz(p_values**2).result
+    ('pass', 'fail')
     """
     return BERKOWITZ.result(one_sample(0.99, p_values=p_values, scenarios=scenarios), significance, by_level=False)
 
@@ -38,9 +74,27 @@ def berkowitz(p_values: ArrayLike, scenarios: int | None = None, significance: f
 def berkowitz_tail(
     p_values: ArrayLike, confidence: float, scenarios: int | None = None, significance: float = SIGNIFICANCE
 ) -> Result:
-    """The likelihood ratio of any normal for Φ⁻¹(p) against the standard one, with every p ≥ α censored.
+    """Berkowitz's tail test: is the forecast distribution right beyond VaR?
 
-    The p-value is simulated.
+    The statistic is the likelihood ratio of any normal for Φ⁻¹(p) against the standard one, with every p at or above 1
+    − confidence censored. The p-value is simulated.
+
+    Args:
+        p_values: Each day's forecast probability of a P&L at or below the real one. NaN marks a missing day.
+        confidence: The VaR's confidence, such as 0.99.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If a p-value is outside [0, 1], or another argument is out of range.
+
+    >>> import numpy as np
+    >>> p_values = (np.arange(250) + 0.5) / 250
+    >>> berkowitz_tail(p_values, 0.95).result, berkowitz_tail(p_values**2, 0.95).result
+    ('pass', 'fail')
     """
     return BERKOWITZ_TAIL.result(one_sample(confidence, p_values=p_values, scenarios=scenarios), significance)
 
@@ -48,9 +102,27 @@ def berkowitz_tail(
 def du_escanciano(
     p_values: ArrayLike, confidence: float, scenarios: int | None = None, significance: float = SIGNIFICANCE
 ) -> Result:
-    """Du and Escanciano's unconditional test of ES: √n (mean H − α/2) / √(α(1/3 − α/4)), with H = max(1 − p/α, 0).
+    """Du and Escanciano's unconditional test of ES: is the tail heavier than forecast?
 
-    The p-value is simulated and one-sided: only a tail that is heavier than forecast fails.
+    With α = 1 − confidence and H = max(1 − p/α, 0), the statistic is √n (mean H − α/2) / √(α(1/3 − α/4)). The p-value
+    is simulated and one-sided, so a tail that is lighter than forecast passes.
+
+    Args:
+        p_values: Each day's forecast probability of a P&L at or below the real one. NaN marks a missing day.
+        confidence: The VaR's confidence, such as 0.99.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If a p-value is outside [0, 1], or another argument is out of range.
+
+    >>> import numpy as np
+    >>> p_values = (np.arange(250) + 0.5) / 250
+    >>> du_escanciano(p_values, 0.975).result, du_escanciano(p_values**2, 0.975).result
+    ('pass', 'fail')
     """
     return DU_ESCANCIANO.result(one_sample(confidence, p_values=p_values, scenarios=scenarios), significance)
 

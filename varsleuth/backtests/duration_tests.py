@@ -18,19 +18,54 @@ _NEWTON_STEPS = 6
 
 
 def first_failure(pnl: ArrayLike, var: ArrayLike, confidence: float, significance: float = SIGNIFICANCE) -> Result:
-    """Kupiec's time until the first failure: the `kupiec` ratio of the days up to and including the first exception.
+    """Kupiec's test of the time until first failure: does the first exception come too soon, or too late?
 
-    Without an exception it is the ratio of none in all the days. The p-value is exact. Days with NaN are left out.
+    The statistic is the `kupiec` ratio of the days up to and including the first exception. Without an exception it is
+    the ratio of none in all the days. The p-value is exact.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [-3] + [0.5] * 249  # an exception on the first day
+    >>> result = first_failure(pnl, var=[2] * 250, confidence=0.99)
+    >>> round(result.statistic, 2), result.result
+    (9.21, 'fail')
     """
     return FIRST_FAILURE.result(one_sample(confidence, pnl, var), significance)
 
 
 def duration(pnl: ArrayLike, var: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """Christoffersen and Pelletier's likelihood ratio of Weibull waits between exceptions against memoryless ones.
+    """Christoffersen and Pelletier's duration test: do the waits between exceptions have a memory?
 
-    The waits before the first exception and after the last are censored. The p-value is simulated by placing the same
-    number of exceptions on random days, which is how geometric waits fall. It needs 3 exceptions. Days with NaN are
-    left out.
+    The statistic is the likelihood ratio of Weibull waits against memoryless ones. The waits before the first exception
+    and after the last are censored. The p-value is simulated by placing the same number of exceptions on random days.
+    It needs 3 exceptions.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [0.5] * 100 + [-3, 0.5] * 6 + [0.5] * 138  # six exceptions within 12 days
+    >>> duration(pnl, var=[2] * 250).result
+    'fail'
     """
     return DURATION.result(one_sample(0.99, pnl, var), significance, by_level=False)
 

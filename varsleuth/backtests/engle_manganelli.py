@@ -25,11 +25,30 @@ _CELLS_IN_CACHE = 16_384
 def dynamic_quantile(
     pnl: ArrayLike, var: ArrayLike, confidence: float, scenarios: int | None = None, significance: float = SIGNIFICANCE
 ) -> Result:
-    """Regresses (exception − α) on a constant, its own last 4 values and the day's VaR.
+    """Engle and Manganelli's dynamic quantile test: could the exceptions have been predicted?
 
-    The statistic is the fitted sum of squares over α(1 − α). The p-value is simulated, from independent exceptions and
-    a VaR that follows recent volatility. If VaR was read from `scenarios` scenarios, it is simulated from a rolling
-    historical VaR of steady P&L, whose sampling error does predict exceptions a little. Days with NaN are left out.
+    With α = 1 − confidence, it regresses (exception − α) on a constant, its own last 4 values and the day's VaR. The
+    statistic is the fitted sum of squares over α(1 − α). The p-value is simulated, from independent exceptions and a
+    VaR that follows recent volatility. With `scenarios`, it is simulated from a rolling historical VaR of steady P&L,
+    whose sampling error does predict exceptions a little.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [0.5] * 100 + [-3] * 6 + [0.5] * 144
+    >>> dynamic_quantile(pnl, var=[2] * 250, confidence=0.99).result
+    'fail'
     """
     return DYNAMIC_QUANTILE.result(one_sample(confidence, pnl, var, scenarios=scenarios), significance)
 

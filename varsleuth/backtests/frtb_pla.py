@@ -31,6 +31,15 @@ _WINDOWS_IN_CACHE = 128
 
 @dataclass(frozen=True)
 class PlaResult(Result):
+    """What `pla` returns: a `Result` whose `result` is the zone and whose `statistic` is the Spearman correlation.
+
+    Attributes:
+        ks_distance: The Kolmogorov-Smirnov distance between the two P&Ls' distributions.
+
+    >>> pla(clean_pnl=range(250), var_pnl=range(25, 275)).ks_distance
+    0.1
+    """
+
     ks_distance: float | None = None
 
 
@@ -42,11 +51,26 @@ class PlaTests(NamedTuple):
 
 
 def pla(clean_pnl: ArrayLike, var_pnl: ArrayLike) -> PlaResult:
-    """The zone of two series (days,) over their last 250 days. A day on which either is NaN is left out.
+    """The FRTB's P&L attribution test: does the model's own P&L follow the clean P&L over the last 250 days?
 
     Green needs a Spearman correlation above 0.80 and a Kolmogorov-Smirnov distance below 0.09. A correlation below 0.70
     or a distance above 0.12 is red. Ties share their mean rank, and the distance is compared as a whole number of days.
-    The statistic is the correlation.
+    A day on which either series is NaN is left out.
+
+    Args:
+        clean_pnl: Each day's clean P&L, oldest first. Regulators call it hypothetical P&L.
+        var_pnl: Each day's VaR P&L. Regulators call it risk-theoretical P&L.
+
+    Returns:
+        A `PlaResult`.
+
+    Raises:
+        ValueError: If the series differ in length or index, or hold an infinity.
+
+    >>> import numpy as np
+    >>> seen, missed = np.random.default_rng(0).standard_normal((2, 250))
+    >>> pla(seen + 0.1 * missed, seen).result, pla(seen + 2 * missed, seen).result
+    ('green', 'red')
     """
     clean, model = (np.r_[np.nan, values][None, -YEAR:] for values in series(clean_pnl=clean_pnl, var_pnl=var_pnl))
     zone, days, spearman, distance = (values.item() for values in rolling_pla(clean, model, 1))

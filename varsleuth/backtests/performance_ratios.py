@@ -18,20 +18,36 @@ DAYS_A_YEAR = 252
 
 @dataclass(frozen=True)
 class Drawdown:
-    """The deepest fall from a peak."""
+    """What `max_drawdown` returns: the deepest fall from a peak.
+
+    Attributes:
+        depth: The fall, in the unit of the wealth.
+        days: The days from the peak to the trough.
+        recovery_days: The days from the trough until the peak is reached again. None if it never is.
+        share: The deepest fall as a share of its peak, which may be another fall. None unless wealth starts above 0.
+
+    >>> max_drawdown([100, 75, 80])
+    Drawdown(depth=25.0, days=1, recovery_days=None, share=0.25)
+    """
 
     depth: float
     days: int
-    """From the peak to the trough."""
     recovery_days: int | None
-    """From the trough until the peak is reached again. None if it never is."""
     share: float | None
-    """The deepest fall as a share of its peak, which may be another fall. None unless the first wealth is positive."""
 
 
 @dataclass(frozen=True)
 class Performance:
-    """The columns of the table `performance`, whose comments define them. Amounts are in the P&L's currency."""
+    """What `performance` returns: one row of the table `performance`.
+
+    The tables page defines each attribute under its own name. Amounts are in the P&L's currency, and a figure that does
+    not exist is None.
+
+    >>> import pandas as pd
+    >>> table = performance(pd.Series([30.0, -10.0], pd.bdate_range("2024-01-01", periods=2)))
+    >>> table.profit_factor, table.beta
+    (3.0, None)
+    """
 
     days: int
     gross_profit: float
@@ -60,20 +76,64 @@ class Performance:
 
 
 def sharpe_ratio(returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: int = DAYS_A_YEAR) -> float | None:
-    """The mean excess return over its n − 1 standard deviation, times √`days_a_year`."""
+    """The yearly Sharpe ratio: the mean excess return over its n − 1 standard deviation, times √`days_a_year`.
+
+    Args:
+        returns: Daily returns, as fractions. NaN is left out.
+        risk_free_rate: The yearly rate, as a fraction.
+        days_a_year: The number of trading days in a year.
+
+    Returns:
+        The ratio, or None if the returns do not vary.
+
+    Raises:
+        ValueError: If `returns` is not one number a day, or holds an infinity.
+
+    >>> round(sharpe_ratio([0.00, 0.01, 0.02], days_a_year=256), 6)
+    16.0
+    """
     excess = _known(returns) - risk_free_rate / days_a_year
     deviation = _deviation(excess)
     return float(excess.mean() / deviation * np.sqrt(days_a_year)) if deviation else None
 
 
 def downside_deviation(returns: ArrayLike, target: float = 0.0) -> float | None:
-    """The root mean square of the shortfalls below a daily `target`, over all days. It is not annualised."""
+    """The root mean square of the returns' shortfalls below a target, over all days. It is not annualised.
+
+    Args:
+        returns: Daily returns, as fractions. NaN is left out.
+        target: The daily return below which a day counts as a shortfall.
+
+    Returns:
+        The deviation, or None if there are no days.
+
+    Raises:
+        ValueError: If `returns` is not one number a day, or holds an infinity.
+
+    >>> round(downside_deviation([0.01, -0.02, 0.03, 0.0]), 6)
+    0.01
+    """
     shortfalls = np.minimum(_known(returns) - target, 0)
     return float(np.sqrt(np.mean(shortfalls**2))) if len(shortfalls) else None
 
 
 def sortino_ratio(returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: int = DAYS_A_YEAR) -> float | None:
-    """The mean excess return over its downside deviation, times √`days_a_year`."""
+    """The yearly Sortino ratio: the mean excess return over its downside deviation, times √`days_a_year`.
+
+    Args:
+        returns: Daily returns, as fractions. NaN is left out.
+        risk_free_rate: The yearly rate, as a fraction.
+        days_a_year: The number of trading days in a year.
+
+    Returns:
+        The ratio, or None if no excess return is negative or there is only one day.
+
+    Raises:
+        ValueError: If `returns` is not one number a day, or holds an infinity.
+
+    >>> round(sortino_ratio([0.01, -0.02, 0.03, 0.0], days_a_year=256), 6)
+    8.0
+    """
     excess = _known(returns) - risk_free_rate / days_a_year
     deviation = downside_deviation(excess)
     return float(excess.mean() / deviation * np.sqrt(days_a_year)) if deviation and len(excess) > 1 else None
@@ -82,13 +142,44 @@ def sortino_ratio(returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: 
 def treynor_ratio(
     returns: ArrayLike, market_returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: int = DAYS_A_YEAR
 ) -> float | None:
-    """The yearly mean excess return over beta, the slope of the excess return on the market's, on days with both."""
+    """The Treynor ratio: the yearly mean excess return over beta.
+
+    Beta is the slope of the excess return on the market's, on the days that have both.
+
+    Args:
+        returns: Daily returns, as fractions. NaN is left out.
+        market_returns: The market's returns on the same days.
+        risk_free_rate: The yearly rate, as a fraction.
+        days_a_year: The number of trading days in a year.
+
+    Returns:
+        The ratio, or None if there is no beta or it is 0.
+
+    Raises:
+        ValueError: If the series differ in length or index, or hold an infinity.
+
+    >>> round(treynor_ratio([0.00, 0.02, 0.04], market_returns=[0.00, 0.01, 0.02], days_a_year=250), 6)
+    2.5
+    """
     own, market = series(returns=returns, market_returns=market_returns)
     return _beta_and_treynor(own - risk_free_rate / days_a_year, market, days_a_year)[1]
 
 
 def max_drawdown(wealth: ArrayLike) -> Drawdown:
-    """The deepest fall of `wealth`, whose first value is the one before any return. Of equal falls, the first."""
+    """The deepest fall of wealth from a peak. Of equal falls, the first is taken.
+
+    Args:
+        wealth: The value at each close, starting with the one before any return. NaN is left out.
+
+    Returns:
+        A `Drawdown`.
+
+    Raises:
+        ValueError: If `wealth` holds no number.
+
+    >>> max_drawdown([100, 120, 90, 110, 125])
+    Drawdown(depth=30.0, days=1, recovery_days=2, share=0.25)
+    """
     wealth = _known(wealth)
     if not len(wealth):
         raise ValueError("wealth must hold at least one number")
@@ -105,9 +196,24 @@ def max_drawdown(wealth: ArrayLike) -> Drawdown:
 def performance(
     pnl: pd.Series, market_returns: ArrayLike | None = None, capital: float | None = None, risk_free_rate: float = 0.0
 ) -> Performance:
-    """The P&L table of daily `pnl` on an ascending date index.
+    """Profit, win rate, ratios and drawdown of a daily P&L.
 
-    `risk_free_rate` is charged on `capital`, which stays constant. Without capital, all P&L is excess return.
+    Args:
+        pnl: A Series of each day's P&L, on ascending dates.
+        market_returns: The market's return on the same days, for beta and the Treynor ratio.
+        capital: The constant capital that turns P&L into returns. Without it, all P&L is excess return.
+        risk_free_rate: The yearly rate charged on `capital`, as a fraction.
+
+    Returns:
+        A `Performance`.
+
+    Raises:
+        ValueError: If `pnl` is not on ascending dates, `capital` is not positive, or a rate is given without capital.
+
+    >>> import pandas as pd
+    >>> table = performance(pd.Series([30.0, -10.0, 20.0, -20.0], pd.bdate_range("2024-01-01", periods=4)))
+    >>> table.net_profit, table.win_rate, table.max_drawdown
+    (20.0, 0.5, 20.0)
     """
     if not (isinstance(getattr(pnl, "index", None), pd.DatetimeIndex) and pnl.index.is_monotonic_increasing):
         raise ValueError("pnl must be a Series on an ascending DatetimeIndex")

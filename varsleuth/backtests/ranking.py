@@ -22,9 +22,24 @@ _LEAST_EXCEPTIONS = 3
 
 
 def quantile_loss(pnl: ArrayLike, var: ArrayLike, confidence: float) -> FloatArray:
-    """Each day's (α − exception) × (P&L + VaR). The true VaR has the lowest expected loss. NaN gives NaN.
+    """Score each day's VaR by the quantile loss. Lower is better.
 
-    VaR is positive for a loss: a series in which it is negative on most days is refused.
+    With α = 1 − confidence, it is (α − 1) × (P&L + VaR) on the day of an exception, and α × (P&L + VaR) on other days.
+    The true VaR has the lowest expected score.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+
+    Returns:
+        One score a day. NaN gives NaN.
+
+    Raises:
+        ValueError: If VaR is negative on most days, which suggests the wrong sign.
+
+    >>> quantile_loss(pnl=[0, -3], var=[2, 2], confidence=0.95).round(6).tolist()
+    [0.1, 0.95]
     """
     var = np.asarray(var, dtype=np.float64)
     refuse_wrong_sign("var", var)
@@ -37,9 +52,25 @@ def _quantile_loss(pnl: FloatArray, var: FloatArray, confidence: float) -> Float
 
 
 def fissler_ziegel_loss(pnl: ArrayLike, var: ArrayLike, es: ArrayLike, confidence: float) -> FloatArray:
-    """Each day's FZ0 loss: max(loss − VaR, 0) / (α ES) + VaR / ES + ln ES − 1. NaN where ES is not positive.
+    """Score each day's VaR and ES together, by Fissler and Ziegel's FZ0 loss. Lower is better.
 
-    The true VaR and ES together have the lowest expected loss. Differences of it do not depend on the unit of money.
+    With α = 1 − confidence, it is max(loss − VaR, 0) / (α ES) + VaR / ES + ln ES − 1. The true VaR and ES have the
+    lowest expected score. Differences between scores do not depend on the unit of money.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        es: The ES made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+
+    Returns:
+        One score a day. It is NaN where ES is not positive.
+
+    Raises:
+        ValueError: If VaR is negative on most days, which suggests the wrong sign.
+
+    >>> fissler_ziegel_loss(pnl=[0.0, -1.0], var=[0.8, 0.8], es=[1.0, 1.0], confidence=0.95).round(6).tolist()
+    [-0.2, 3.8]
     """
     pnl, var, es = (np.asarray(values, dtype=np.float64) for values in (pnl, var, es))
     refuse_wrong_sign("var", var)
@@ -52,10 +83,29 @@ def _fissler_ziegel_loss(pnl: FloatArray, var: FloatArray, es: FloatArray, confi
 
 
 def diebold_mariano(losses: ArrayLike, baseline_losses: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
-    """Whether daily `losses` are lower than the baseline's: `better`, `worse` or `no difference`.
+    """The Diebold-Mariano test: does one VaR method score better than another?
 
-    The statistic is the t ratio of the mean difference, with Bartlett's weights on 4 lags and the small-sample factor
-    of Harvey, Leybourne and Newbold. The p-value is two-sided. A day on which either is NaN is left out.
+    The statistic is the t ratio of the mean difference in scores, with Bartlett's weights on 4 lags and the
+    small-sample factor of Harvey, Leybourne and Newbold. The p-value is two-sided. A day on which either score is NaN
+    is left out.
+
+    Args:
+        losses: One method's daily scores, from `quantile_loss` or `fissler_ziegel_loss`. Lower is better.
+        baseline_losses: The other method's, on the same days.
+        significance: A difference counts at or below this p-value.
+
+    Returns:
+        A `Result` that says `better`, `worse`, `no difference` or `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, or hold an infinity.
+
+    >>> import numpy as np
+    >>> from varsleuth.backtests import quantile_loss
+    >>> pnl = np.random.default_rng(0).standard_normal(500)
+    >>> right, far_too_high = quantile_loss(pnl, 1.645, 0.95), quantile_loss(pnl, 5.0, 0.95)
+    >>> diebold_mariano(right, far_too_high).result
+    'better'
     """
     own, baseline = series(losses=losses, baseline_losses=baseline_losses)
     shared = ~np.isnan(own) & ~np.isnan(baseline)

@@ -24,14 +24,26 @@ LEAST_DAYS = 30
 
 @dataclass(frozen=True)
 class Result:
-    """One test of one series. A figure that does not exist is None, never NaN."""
+    """The result of one test on one series. A figure that does not exist is None, never NaN.
+
+    Attributes:
+        test: The test's name, such as `kupiec`.
+        days: How many days it used.
+        statistic, p_value: Its figures.
+        result: `pass` or `fail`; `green`, `amber` or `red`; or why there is no answer, such as `too few days`.
+        exceptions, confidence: The number of exceptions and the VaR's confidence, where the test has them.
+
+    >>> from varsleuth.backtests import kupiec
+    >>> result = kupiec(exceptions=1, days=5, confidence=0.99)
+    >>> result.result, result.p_value
+    ('too few days', None)
+    """
 
     test: str
     days: int
     statistic: float | None
     p_value: float | None
     result: str
-    """`pass` or `fail`; a zone; or why there is no answer: `too few days`, `no var_pnl` or `undefined`."""
     exceptions: int | None = None
     confidence: float | None = None
 

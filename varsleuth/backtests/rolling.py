@@ -20,7 +20,13 @@ from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True)
 class RollingCoverage:
-    """One value for each series and day. Statistics and p-values are NaN where the window has too few days."""
+    """What `rolling_coverage` returns: the counts, statistics and p-values of each day's window.
+
+    Each attribute has the shape of the P&L. Statistics and p-values are NaN where the window has fewer than 10 days.
+
+    >>> rolling_coverage(pnl=[-3, 1, -3], var=[2, 2, 2], confidence=0.99).days.tolist()
+    [1, 2, 3]
+    """
 
     days: IntArray
     exceptions: IntArray
@@ -34,10 +40,22 @@ class RollingCoverage:
 
 
 def rolling_coverage(pnl: ArrayLike, var: ArrayLike, confidence: float, window: int = YEAR) -> RollingCoverage:
-    """`binomial`, `kupiec`, `independence` and `conditional_coverage` over the `window` days that end on each day.
+    """Run `binomial`, `kupiec`, `independence` and `conditional_coverage` over a window that ends on each day.
 
-    `pnl` and `var` are (..., days), and so is each result. The first windows are shorter. Days with NaN are left out.
-    VaR is positive for a loss: a series in which it is negative on most days is refused.
+    Args:
+        pnl: The P&L, (..., days), oldest first and negative for a loss. Days with NaN are left out.
+        var: The VaR for each of those days, in the same shape and positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        window: The number of days in a window. The first windows are shorter.
+
+    Returns:
+        A `RollingCoverage`, whose arrays are (..., days).
+
+    Raises:
+        ValueError: If the shapes differ, `window` is below 1, or a series of VaR is negative on most days.
+
+    >>> rolling_coverage(pnl=[-3, -3, 1, 1], var=[2, 2, 2, 2], confidence=0.99, window=2).exceptions.tolist()
+    [1, 2, 1, 0]
     """
     pnl, var = np.asarray(pnl, dtype=np.float64), np.asarray(var, dtype=np.float64)
     if pnl.shape != var.shape or pnl.size == 0 or pnl.ndim == 0:

@@ -35,7 +35,32 @@ def acerbi_szekely_z1(
     significance: float = SIGNIFICANCE,
     rank_offset: int = 0,
 ) -> Result:
-    """1 − the mean of loss / ES over the exceptions. It tests their size given their number, and needs one."""
+    """Acerbi and Székely's first test of ES: are the losses beyond VaR as large as ES said?
+
+    The statistic is 1 − the mean of loss / ES over the exceptions, so it is negative when ES is too low. It takes their
+    number as given, and needs at least one.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        es: The ES made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [-6, -6, -6] + [0.5] * 247  # three losses of twice the ES
+    >>> result = acerbi_szekely_z1(pnl, var=[2] * 250, es=[3] * 250, confidence=0.975)
+    >>> result.statistic, result.result
+    (-1.0, 'fail')
+    """
     return Z1.result(one_sample(confidence, pnl, var, es, scenarios=scenarios, rank_offset=rank_offset), significance)
 
 
@@ -48,7 +73,32 @@ def acerbi_szekely_z2(
     significance: float = SIGNIFICANCE,
     rank_offset: int = 0,
 ) -> Result:
-    """1 − Σ (loss / ES) / nα, summed over the exceptions. It tests their number and size together."""
+    """Acerbi and Székely's second test of ES: are the number and the size of the losses beyond VaR right together?
+
+    The statistic is 1 − Σ (loss / ES) / nα, summed over the exceptions in n days, with α = 1 − confidence. It is
+    negative when the risk is understated.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        es: The ES made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [-3] * 5 + [0.5] * 195  # the 5 exceptions expected in 200 days, each as large as the ES
+    >>> result = acerbi_szekely_z2(pnl, var=[2] * 200, es=[3] * 200, confidence=0.975)
+    >>> round(result.statistic, 6), result.result
+    (0.0, 'pass')
+    """
     return Z2.result(one_sample(confidence, pnl, var, es, scenarios=scenarios, rank_offset=rank_offset), significance)
 
 
@@ -61,9 +111,30 @@ def mcneil_frey(
     significance: float = SIGNIFICANCE,
     rank_offset: int = 0,
 ) -> Result:
-    """The t ratio of the residuals (ES − loss) / ES on the exception days. It needs 3 of them.
+    """McNeil and Frey's test of ES: on the days of an exception, is the loss larger than ES on average?
 
-    If the residuals are all equal there is no ratio, and their sign alone gives the p-value.
+    The statistic is the t ratio of the residuals (ES − loss) / ES on those days. It needs 3 of them. If the residuals
+    are all equal there is no ratio, and their sign alone gives the p-value.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        es: The ES made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Result`. On fewer than 30 days it says `too few days`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = [-6, -7, -8, -9, -10] + [0.5] * 245
+    >>> mcneil_frey(pnl, var=[2] * 250, es=[3] * 250, confidence=0.975).result
+    'fail'
     """
     return MCNEIL_FREY.result(
         one_sample(confidence, pnl, var, es, scenarios=scenarios, rank_offset=rank_offset), significance

@@ -26,13 +26,35 @@ def backtest(
     significance: float = SIGNIFICANCE,
     rank_offset: int = 0,
 ) -> dict[str, Result]:
-    """Every test that the given series allow, by name, ending with `overall`.
+    """Run every backtest that the given series allow.
 
-    Each series is (days,), oldest first, and a day's VaR and ES are the ones for that day's P&L. The days before the
-    first VaR are ignored. After it, `traffic_light` and `frtb_desk` count a day with NaN as an exception, and the other
-    tests leave it out. `frtb_desk`, `pla` and the capital multipliers take the last 250 days; all else takes all days.
-    `frtb_desk` sees one level of its two, so it can fail but not pass. For a historical simulation, give `scenarios`,
-    and its `rank_offset` if that is negative: the ES tests allow for both.
+    The days before the first VaR are ignored. After it, `traffic_light` and `frtb_desk` count a day with NaN as an
+    exception, and the other tests leave it out. `frtb_desk`, `pla` and the capital multipliers take the last 250 days;
+    all else takes all days. `frtb_desk` sees one of its two confidences, so it can fail but not pass.
+
+    Args:
+        pnl: Each day's P&L, oldest first and negative for a loss. NaN marks a missing day.
+        var: The VaR made for each of those days, positive for a loss.
+        confidence: The VaR's confidence, such as 0.99.
+        es: Each day's ES, for the tests of ES.
+        p_values: Each day's forecast probability of a P&L at or below the real one, for the tests of the distribution.
+        actual_pnl: The P&L with the day's trading. `traffic_light` and `frtb_desk` then count its exceptions too.
+        var_pnl: The VaR model's own P&L, for `pla`.
+        scenarios: For a historical simulation, the number of scenarios behind each forecast. The test allows for it.
+        significance: The test fails at or below this p-value.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Result` for each test, by name. The last is `overall`.
+
+    Raises:
+        ValueError: If the series differ in length or index, VaR is negative on most days, or an argument is out of
+            range.
+
+    >>> pnl = ([-3] + [0.5] * 24) * 10  # ten exceptions in 250 days
+    >>> results = backtest(pnl, var=[2] * 250, confidence=0.99)
+    >>> results["traffic_light"].result, results["kupiec"].result
+    ('red', 'fail')
     """
     sample = one_sample(confidence, pnl, var, es, p_values, scenarios, rank_offset)
     if sample.days == 0:

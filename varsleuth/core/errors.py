@@ -7,7 +7,18 @@ PROBLEMS_SHOWN = 50
 
 
 class BadInput(ValueError):
-    """One or more problems in what the user supplied. Each says where, what, and how to mend it."""
+    """A `ValueError` for one or more problems in what the user supplied. The command line exits with status 2.
+
+    Attributes:
+        problems: One sentence or more for each: where it is, what is wrong, and how to fix it.
+
+    >>> from varsleuth.book import Book
+    >>> try:
+    ...     Book.open("no-such-book")
+    ... except BadInput as error:
+    ...     print(error.problems[0].split(". ")[0])
+    no-such-book: no varsleuth.toml here
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -19,7 +30,14 @@ class BadInput(ValueError):
 
 
 class RunFailed(RuntimeError):
-    """Something other than the input stopped the work. The message says what to do."""
+    """A `RuntimeError` for work that something other than the input stopped, such as a full disk.
+
+    The message says what to do. The command line exits with status 1.
+
+    >>> from varsleuth.book import BadInput
+    >>> issubclass(RunFailed, BadInput)  # so catch both
+    False
+    """
 
 
 def place(file: object, line: int | None = None, column: str | None = None) -> str:

@@ -6,21 +6,23 @@ from varsleuth.measures.age_weighted import age_weighted_forecast
 from varsleuth.measures.components import component_var_es
 from varsleuth.measures.ewma import ewma_forecast
 from varsleuth.measures.filtered import filtered_forecast
-from varsleuth.measures.forecast import Forecast, tail_probability
+from varsleuth.measures.forecast import CannotForecast, Forecast, tail_probability
 from varsleuth.measures.historical import historical_forecast, historical_var_es
 from varsleuth.measures.monte_carlo import simulate_moves
 from varsleuth.measures.normal import normal_forecast
 from varsleuth.measures.rolling import rolling_var
-from varsleuth.measures.stressed import stressed_var_es
+from varsleuth.measures.stressed import Stressed, stressed_var_es
 from varsleuth.measures.student_t import student_t_forecast
 
 if TYPE_CHECKING:
     from varsleuth.measures.kernel.machines import IqrfRsvqr, IqrfSvqr, SvqrLssvm, SvqrSver
 
 __all__ = [
+    "CannotForecast",
     "Forecast",
     "IqrfRsvqr",
     "IqrfSvqr",
+    "Stressed",
     "SvqrLssvm",
     "SvqrSver",
     "age_weighted_forecast",

@@ -72,10 +72,24 @@ class WeightedScenarios(Forecast):
 
 
 def age_weighted_forecast(vectors: ArrayLike, decay: float = 0.98) -> Forecast:
-    """Each of `vectors` (..., scenarios; oldest first), with weights ∝ decay ** age. NaN is refused.
+    """Historical simulation in which recent scenarios weigh more.
 
-    VaR is the first loss, from the worst, at which the cumulative weight exceeds α. ES is the weighted mean of the
-    worst α, the boundary scenario taking what is left of α. In a p-value, a tie counts as below.
+    With α = 1 − confidence, VaR is the first loss, from the worst, at which the cumulative weight exceeds α. ES is the
+    weighted mean of the worst α, and the boundary scenario takes what is left of α. In a p-value, a tie counts as
+    below.
+
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+        decay: A scenario's weight as a share of the next day's, above 0 and at most 1.
+
+    Returns:
+        A `Forecast`, which gives VaR, ES and p-values.
+
+    Raises:
+        ValueError: If a scenario is NaN, or `decay` is out of range.
+
+    >>> float(age_weighted_forecast([-9, -1, 2], decay=0.5).var(0.8))  # the old loss of 9 weighs only 1/7
+    1.0
     """
     vectors = as_vectors(vectors)
     return weighted_forecast(vectors, age_weights(vectors.shape[-1], decay))

@@ -41,11 +41,26 @@ def deciding_weighted_scenarios(
 
 
 def component_var_es(parts: ArrayLike, confidence: Confidence, rank_offset: int = 0) -> tuple[FloatArray, FloatArray]:
-    """The share of each of `parts` (..., parts, scenarios) in the historical VaR and ES of their sum.
+    """Split a portfolio's historical VaR and ES among its parts.
 
-    Each result is (..., parts), or (..., parts, levels) for a sequence of levels, and adds up over the parts to
-    `historical_var_es` of the sum. A hedge is negative. Among equal total losses the older scenario ranks as the worse.
-    NaN is refused.
+    The shares add up to `historical_var_es` of the parts' sum, and a hedge's is negative. Among equal total losses, the
+    older scenario ranks as the worse.
+
+    Args:
+        parts: The parts' scenario P&Ls, (..., parts, scenarios), oldest scenario first.
+        confidence: One confidence, such as 0.99, or a list of them.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        The shares of VaR and of ES. Each is (..., parts), or (..., parts, levels) for a list.
+
+    Raises:
+        ValueError: If a scenario is NaN, or `rank_offset` puts VaR outside the scenarios.
+
+    >>> shares, hedge = [-10, -6, 3, 8], [4, 2, -1, -3]
+    >>> var, es = component_var_es([shares, hedge], confidence=0.75)
+    >>> var.tolist(), es.tolist()
+    ([6.0, -2.0], [10.0, -4.0])
     """
     parts = np.atleast_2d(as_vectors(parts))
     worst, weights = deciding_scenarios(parts.sum(axis=-2), tail_probabilities(confidence), rank_offset)

@@ -11,10 +11,23 @@ from varsleuth.measures.normal import Gaussian
 
 
 def ewma_forecast(vectors: ArrayLike, decay: float = 0.94) -> Forecast:
-    """A normal distribution with mean 0 and variance Σ wᵢ xᵢ² for each of `vectors` (..., scenarios; oldest first).
+    """The RiskMetrics method: a normal distribution with mean 0 and an exponentially weighted variance.
 
-    The weights are ∝ decay ** age and add up to 1. For linear positions b this is b′Σb, with Σ the factors'
-    exponentially weighted covariance. NaN is refused.
+    The variance is Σ wᵢ xᵢ², with weights that add up to 1. For linear positions b this is b′Σb, with Σ the factors'
+    exponentially weighted covariance.
+
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+        decay: A scenario's weight as a share of the next day's, above 0 and at most 1.
+
+    Returns:
+        A `Forecast`, which gives VaR, ES and p-values.
+
+    Raises:
+        ValueError: If a scenario is NaN, or `decay` is out of range.
+
+    >>> round(float(ewma_forecast([100, -100, 100]).var(0.99)), 1)
+    232.6
     """
     vectors = as_vectors(vectors)
     volatility = np.sqrt(np.square(vectors) @ age_weights(vectors.shape[-1], decay))

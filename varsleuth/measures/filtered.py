@@ -30,9 +30,25 @@ def volatility_forecasts(vectors: FloatArray, decay: float) -> FloatArray:
 
 
 def filtered_forecast(vectors: ArrayLike, decay: float = 0.94, rank_offset: int = 0) -> Forecast:
-    """Historical simulation on xᵢ σₙ₊₁ / σᵢ for each of `vectors` (..., scenarios; oldest first). NaN is refused.
+    """Filtered historical simulation: each scenario is rescaled from its own day's volatility to tomorrow's.
 
-    σᵢ is the exponentially weighted volatility forecast before scenario i, started from the vector's root mean square.
+    Scenario xᵢ becomes xᵢ σₙ₊₁ / σᵢ. Here σᵢ is the exponentially weighted volatility forecast before scenario i,
+    started from the vector's root mean square.
+
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+        decay: The weight that each day's variance forecast gives to the one before, above 0 and at most 1.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Forecast`, which gives VaR, ES and p-values.
+
+    Raises:
+        ValueError: If a scenario is NaN, or `decay` is out of range.
+
+    >>> calm_then_wild = [1, -1] * 45 + [3, -3] * 5
+    >>> bool(filtered_forecast(calm_then_wild).var(0.99) > 3)
+    True
     """
     vectors = as_vectors(vectors)
     volatility = volatility_forecasts(vectors, decay)

@@ -15,12 +15,33 @@ Confidence = float | Sequence[float]
 
 
 class CannotForecast(ValueError):
-    """The method has no answer for vectors like these. The message says why."""
+    """A `ValueError` for data that a VaR method cannot work with, such as too few scenarios.
+
+    >>> from varsleuth.measures import student_t_forecast
+    >>> try:
+    ...     student_t_forecast([1.0, 2.0])
+    ... except CannotForecast as error:
+    ...     print(error)
+    the method needs at least 4 scenarios, and the vector has 2
+    """
 
 
 @lru_cache(maxsize=256, typed=True)
 def tail_probability(confidence: float) -> Fraction:
-    """α = 1 − confidence as an exact fraction, so that ⌊nα⌋ is right however the level was spelled."""
+    """α = 1 − confidence as an exact fraction, so that rounding never moves VaR to another scenario.
+
+    Args:
+        confidence: The VaR's confidence, such as 0.99.
+
+    Returns:
+        The fraction.
+
+    Raises:
+        ValueError: If `confidence` is outside (0, 1).
+
+    >>> tail_probability(0.9), int(100 * tail_probability(0.9)), int(100 * (1 - 0.9))
+    (Fraction(1, 10), 10, 9)
+    """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie strictly between 0 and 1, such as 0.99, not {confidence}")
     return 1 - Fraction(str(confidence)).limit_denominator(10**9)
@@ -41,9 +62,15 @@ def as_vectors(vectors: ArrayLike, least: int = 1) -> FloatArray:
 
 
 class Forecast(ABC):
-    """Distributions of P&L, one for each of the vectors (..., scenarios) that a method was given.
+    """What a VaR method returns: a distribution of tomorrow's P&L for each vector that it was given.
 
-    VaR and ES are positive for a loss. They are (...) for one confidence, and (..., levels) for a sequence.
+    For vectors of shape (..., scenarios), VaR and ES are (...) for one confidence and (..., levels) for a list. They
+    are positive for a loss. A confidence outside (0, 1) raises `ValueError`.
+
+    >>> from varsleuth.measures import historical_forecast
+    >>> forecast = historical_forecast(range(-50, 50))
+    >>> forecast.var([0.95, 0.99]).tolist(), round(float(forecast.es(0.95)), 6), float(forecast.p_value(-48))
+    ([45.0, 49.0], 48.0, 0.03)
     """
 
     def var(self, confidence: Confidence) -> FloatArray:

@@ -76,11 +76,24 @@ class EqualScenarios(Forecast):
 
 
 def historical_forecast(vectors: ArrayLike, rank_offset: int = 0) -> Forecast:
-    """The empirical distribution of each of `vectors` (..., scenarios). NaN is refused.
+    """Historical simulation: each scenario is equally likely.
 
-    VaR is the loss of rank ⌊nα⌋ + 1 + `rank_offset` from the worst. ES is the mean of the worst nα losses, the boundary
-    one weighted by its fraction; `rank_offset` does not move it, except that ES is never below VaR. In a p-value, a tie
-    counts as below.
+    With n scenarios and α = 1 − confidence, VaR is the loss of rank ⌊nα⌋ + 1 + `rank_offset` from the worst: the third
+    worst of 250 at 99%. ES is the mean of the worst nα losses, with the boundary one weighted by its fraction.
+    `rank_offset` does not move ES, except that ES is never below VaR. In a p-value, a tie counts as below.
+
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Forecast`, which gives VaR, ES and p-values.
+
+    Raises:
+        ValueError: If a scenario is NaN, or `rank_offset` puts VaR outside the scenarios.
+
+    >>> float(historical_forecast(range(-125, 125)).var(0.99))
+    123.0
     """
     return EqualScenarios(np.sort(as_vectors(vectors), axis=-1), rank_offset)
 
@@ -88,9 +101,22 @@ def historical_forecast(vectors: ArrayLike, rank_offset: int = 0) -> Forecast:
 def historical_var_es(
     vectors: ArrayLike, confidence: Confidence, rank_offset: int = 0
 ) -> tuple[FloatArray, FloatArray]:
-    """VaR and ES as in `historical_forecast`, without a sorted copy of all the vectors.
+    """Historical VaR and ES, as `historical_forecast` defines them. It is quicker for many vectors.
 
-    `vectors` is (..., scenarios). Each result is (...) for one confidence, and (..., levels) for a sequence.
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+        confidence: One confidence, such as 0.99, or a list of them.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        VaR and ES, positive for a loss. Each is (...) for one confidence, and (..., levels) for a list.
+
+    Raises:
+        ValueError: If a scenario is NaN, or `rank_offset` puts VaR outside the scenarios.
+
+    >>> var, es = historical_var_es(range(-50, 50), confidence=0.95)
+    >>> float(var), round(float(es), 6)
+    (45.0, 48.0)
     """
     vectors = np.atleast_1d(np.asarray(vectors, dtype=np.float64))
     scenarios, alphas = vectors.shape[-1], tail_probabilities(confidence)

@@ -24,10 +24,26 @@ class MonteCarlo(MethodSettings):
 
 
 def simulate_moves(history: FloatArray, draws: int, seed: int, day: str, degrees: float | None = None) -> FloatArray:
-    """(draws, factors) with the mean and the n − 1 covariance of `history` (n, factors), in antithetic pairs.
+    """Draw Monte Carlo moves of the factors, with the mean and the n − 1 covariance of their history.
 
-    They are normal, or multivariate t with `degrees`. A draw is a random combination of the centred past days, so a
-    singular covariance needs no care, and a factor's draws do not depend on which other factors there are.
+    The draws come in antithetic pairs. Each is a random combination of the centred past days, so a singular covariance
+    needs no care, and a factor's draws do not depend on which other factors there are.
+
+    Args:
+        history: An array of past moves, (days, factors), of at least 2 days. It is not checked: NaN gives NaN.
+        draws: How many to draw.
+        seed: Together with `day`, it fixes the draws.
+        day: The date, as text.
+        degrees: The degrees of freedom of a multivariate t, above 2. By default the draws are normal.
+
+    Returns:
+        The moves, (draws, factors).
+
+    >>> import numpy as np
+    >>> history = np.array([[0.01, 0.02], [-0.01, 0.00], [0.03, 0.04]])
+    >>> moves = simulate_moves(history, draws=1000, seed=0, day="2024-03-15")
+    >>> moves.shape, moves.mean(axis=0).round(6).tolist()
+    ((1000, 2), [0.01, 0.02])
     """
     days, mean = len(history), history.mean(axis=0)
     # Reordering the days and flipping their signs makes one table of normal numbers a new sample each day.

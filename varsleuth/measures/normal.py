@@ -66,9 +66,22 @@ def moments(vectors: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def normal_forecast(vectors: ArrayLike) -> Forecast:
-    """A normal distribution with the mean μ and the n − 1 standard deviation σ of each of `vectors` (..., scenarios).
+    """The variance-covariance method: a normal distribution with each vector's mean μ and n − 1 standard deviation σ.
 
-    VaR = −μ − σ Φ⁻¹(α) and ES = −μ + σ φ(Φ⁻¹(α)) / α. NaN is refused.
+    With α = 1 − confidence, VaR = −μ − σ Φ⁻¹(α) and ES = −μ + σ φ(Φ⁻¹(α)) / α.
+
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+
+    Returns:
+        A `Forecast`, which gives VaR, ES and p-values.
+
+    Raises:
+        ValueError: If a vector holds NaN or has fewer than 2 scenarios.
+
+    >>> forecast = normal_forecast([-100, 0, 100])
+    >>> round(float(forecast.var(0.99)), 1), round(float(forecast.es(0.975)), 1)
+    (232.6, 233.8)
     """
     return Gaussian(*moments(as_vectors(vectors, least=2)))
 

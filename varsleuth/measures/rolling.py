@@ -9,10 +9,25 @@ from varsleuth.measures.historical import var_positions
 
 
 def rolling_var(pnl: ArrayLike, lookback: int, confidence: float, rank_offset: int = 0) -> FloatArray:
-    """Historical VaR of the last `lookback` days at each day of `pnl` (..., days), in the same shape.
+    """Historical VaR at each close, from the P&L of the last `lookback` days.
 
-    Day t's window includes day t, so its VaR is the one to test against day t + 1. It is NaN for the first
-    `lookback` − 1 days, and wherever the window holds a NaN or an infinity.
+    Day t's window includes day t, so its VaR is the one to test against day t + 1.
+
+    Args:
+        pnl: Daily P&L, (..., days), oldest first and negative for a loss.
+        lookback: The number of days in a window.
+        confidence: The VaR's confidence, such as 0.99.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        VaR in the shape of `pnl`. It is NaN for the first `lookback` − 1 days, and wherever the window holds a NaN or
+        an infinity.
+
+    Raises:
+        ValueError: If `lookback` is below 1, or `confidence` is outside (0, 1).
+
+    >>> rolling_var([-5, 1, -2, 3, -1], lookback=3, confidence=0.99).tolist()
+    [nan, nan, 5.0, 2.0, 2.0]
     """
     from scipy.ndimage import rank_filter  # slow to import, and the pipeline does not need it
 

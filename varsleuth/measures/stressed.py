@@ -18,19 +18,42 @@ _SAME_ES = 1e-10
 
 @dataclass(frozen=True)
 class Stressed:
-    """The worst window of each series. Arrays are (...) for one confidence, and (..., levels) for a sequence."""
+    """What `stressed_var_es` returns: the worst window of each series.
+
+    Attributes:
+        var, es: The window's VaR and ES: (...) for one confidence, and (..., levels) for a list.
+        start: The position of its first day, in the same shape.
+
+    >>> int(stressed_var_es([1, -5, -6, 1, 1], confidence=0.5, window=2).start)
+    1
+    """
 
     var: FloatArray
     es: FloatArray
     start: IntArray
-    """The position of the window's first day."""
 
 
 def stressed_var_es(history: ArrayLike, confidence: Confidence, window: int = YEAR, rank_offset: int = 0) -> Stressed:
-    """Historical VaR and ES over the `window` consecutive days of `history` (..., days) with the highest VaR.
+    """Stressed VaR and ES: the historical figures of the past window with the highest VaR.
 
-    `history` is the P&L of today's positions under each past day's moves, oldest first. Every window is considered.
-    Among those with the same VaR the highest ES wins, and then the latest. Each level has its own. NaN is refused.
+    Every window is considered. Among those with the same VaR the highest ES wins, and then the latest. Each confidence
+    has its own window.
+
+    Args:
+        history: The P&L of today's positions under each past day's moves, (..., days), oldest first.
+        confidence: One confidence, such as 0.99, or a list of them.
+        window: The number of consecutive days in a window.
+        rank_offset: How many scenarios VaR lies from the usual rank: -1 is one nearer to the worst.
+
+    Returns:
+        A `Stressed`.
+
+    Raises:
+        ValueError: If `history` holds NaN or is shorter than `window`.
+
+    >>> stressed = stressed_var_es([1, -1, -8, -9, 2, 1, -2, 1], confidence=0.75, window=4)
+    >>> float(stressed.var), float(stressed.es)
+    (8.0, 9.0)
     """
     history = as_vectors(history, least=window)
     pnl = history.reshape(-1, history.shape[-1])

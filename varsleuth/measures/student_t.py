@@ -37,11 +37,26 @@ class Student(LocationScale):
 
 
 def student_t_forecast(vectors: ArrayLike, degrees: float | None = None) -> Forecast:
-    """The most likely location μ, scale σ and degrees of freedom ν for each of `vectors` (..., scenarios).
+    """A Student t distribution, fitted to each vector by maximum likelihood.
 
-    ν lies between 2 and 200, unless `degrees` fixes it. With q and f the quantile and density of t, VaR = −μ − σq and
-    ES = −μ + σ f(q) (ν + q²) / ((ν − 1) α). NaN is refused. A constant vector is certain of its value. The result is
-    NaN where the likelihood has no maximum: when a share ν / (ν + 1) or more of the scenarios, but not all, are equal.
+    With location μ, scale σ, ν degrees of freedom, α = 1 − confidence, and q and f the quantile and density of t, VaR =
+    −μ − σq and ES = −μ + σ f(q) (ν + q²) / ((ν − 1) α). A constant vector is certain of its value.
+
+    Args:
+        vectors: Scenario P&Ls, (..., scenarios), oldest first and negative for a loss.
+        degrees: Fixes ν, above 1. By default it is fitted, between 2 and 200.
+
+    Returns:
+        A `Forecast`. Its figures are NaN where the likelihood has no maximum: when a share ν / (ν + 1) or more of the
+        scenarios, but not all, are equal.
+
+    Raises:
+        ValueError: If a vector holds NaN or has fewer than 4 scenarios, or `degrees` is 1 or less.
+
+    >>> import numpy as np
+    >>> vector = np.random.default_rng(0).standard_t(4, 5000)  # its true 95% VaR is 2.13
+    >>> round(float(student_t_forecast(vector).var(0.95)))
+    2
     """
     if degrees is not None and not 1 < degrees < np.inf:
         raise ValueError(f"degrees must be above 1, or ES is infinite, not {degrees}")

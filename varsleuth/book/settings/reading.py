@@ -18,7 +18,23 @@ _BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^#])*""")
 
 
 def read_settings(path: Path) -> Settings:
-    """The validated settings, or `BadInput` with every problem found."""
+    """Read and check a settings file.
+
+    Args:
+        path: The `Path` of a `varsleuth.toml`.
+
+    Returns:
+        Its `Settings`.
+
+    Raises:
+        BadInput: With every problem found, each with its line.
+
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "varsleuth.toml")
+    >>> _ = path.write_text('vectors = { files = ["vectors.csv"], pnl = "pnl.csv" }')
+    >>> read_settings(path).risk.confidence
+    (0.95, 0.975, 0.99)
+    """
     try:
         text = _decoded(path.name, path.read_bytes())
         return Settings.model_validate(tomllib.loads(text))

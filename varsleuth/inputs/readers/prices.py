@@ -37,10 +37,27 @@ _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)? ?([AaPp][Mm])? ?([A-Z]{2,4})?")
 
 
 def read_prices(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
-    """`date, factor, close, adjusted_close, split, line`, one row a date and factor, in that order.
+    """Read a file of prices: one row a price, one column a factor, or one instrument's quotes.
 
-    `close` is never NaN: a row without one is left out and reported. `adjusted_close` is NaN where the file gives
-    none. `split` is the ratio of a split on its ex-date, else NaN. Of rows with the same key, the last is used.
+    `close` is never NaN: a row without one is left out and reported. `adjusted_close` is NaN where the file gives none.
+    `split` is the ratio of a split on its ex-date, else NaN. Of rows with the same date and factor, the last is used.
+
+    Args:
+        path: A CSV, workbook or Parquet file.
+        formats: The `[formats]` settings for the file, if it needs any.
+        name: What messages call the file.
+
+    Returns:
+        A `Reading` of `date, factor, close, adjusted_close, split, line`, sorted by date and factor.
+
+    Raises:
+        BadInput: If the file cannot be understood. Each problem names its line.
+
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "prices.csv")
+    >>> _ = path.write_text("date,ACME,INDEX\\n2024-03-15,101.5,5117\\n")
+    >>> read_prices(path).frame[["factor", "close"]].to_numpy().tolist()
+    [['ACME', 101.5], ['INDEX', 5117.0]]
     """
     source = Source.of(path, formats, name)
     grid = choose_grid(source, lambda grid: first_dated_row(source, grid) is not None)

@@ -95,9 +95,27 @@ def _trapezoid(n: int, theta: float) -> tuple[FloatArray, FloatArray]:
 
 
 class IqrfSvqr(KernelMachine):
-    """IQRF/SVQR: the mean of the quantile regressions from level 0 to θ (eq. 4.1). See `KernelMachine`.
+    """Shim and Hwang's IQRF/SVQR estimator of expected shortfall given X, as a scikit-learn regressor.
 
-    All levels share the C and γ tuned at θ. At level 0 the regression is its limit, the lowest y.
+    It averages quantile regressions from level 0 to θ (their eq. 4.1). All levels share the C and γ tuned at θ. At
+    level 0 the regression is its limit, the lowest y.
+
+    After `fit(X, y)`, `predict_quantile(X)` gives the θ-quantile of y, and `predict(X)` the mean of y below it. Both
+    are in y's own sign, so for P&L, VaR and ES are minus the predictions.
+
+    Args:
+        theta: The tail probability θ, 1 − confidence.
+        C, gamma: The fit's cost and the kernel's γ, for X and y in standard deviations. Each is a number or a grid.
+
+    Raises:
+        ValueError: From `fit`, if the data hold NaN or an argument is out of range.
+
+    >>> import numpy as np
+    >>> X = np.linspace(1, 3, 60)[:, None]  # the volatility
+    >>> y = X[:, 0] * np.random.default_rng(0).standard_normal(60)
+    >>> machine = IqrfSvqr(theta=0.1, C=3, gamma=0.1).fit(X, y)
+    >>> bool(machine.predict([[2]])[0] < machine.predict_quantile([[2]])[0] < 0)
+    True
     """
 
     def _fit(self, kernels: list[Kernel], y: FloatArray) -> None:
@@ -112,9 +130,27 @@ class IqrfSvqr(KernelMachine):
 
 
 class IqrfRsvqr(KernelMachine):
-    """IQRF/RSVQR: eq. 4.1 on the quantiles median(x) + β_p s(x) of eq. 3.8, which cannot cross. See `KernelMachine`.
+    """Shim and Hwang's IQRF/RSVQR estimator of expected shortfall given X, as a scikit-learn regressor.
 
-    s(x), the median absolute residual, is kept above a tenth of the mean absolute residual.
+    It averages the quantiles median(x) + β_p s(x) from level 0 to θ (their eq. 3.8 and 4.1), which cannot cross. The
+    spread s(x) is the median absolute residual, kept above a tenth of the mean absolute residual.
+
+    After `fit(X, y)`, `predict_quantile(X)` gives the θ-quantile of y, and `predict(X)` the mean of y below it. Both
+    are in y's own sign, so for P&L, VaR and ES are minus the predictions.
+
+    Args:
+        theta: The tail probability θ, 1 − confidence.
+        C, gamma: The fit's cost and the kernel's γ, for X and y in standard deviations. Each is a number or a grid.
+
+    Raises:
+        ValueError: From `fit`, if the data hold NaN or an argument is out of range.
+
+    >>> import numpy as np
+    >>> X = np.linspace(1, 3, 60)[:, None]  # the volatility
+    >>> y = X[:, 0] * np.random.default_rng(0).standard_normal(60)
+    >>> machine = IqrfRsvqr(theta=0.1, C=3, gamma=0.1).fit(X, y)
+    >>> bool(machine.predict([[2]])[0] < machine.predict_quantile([[2]])[0] < 0)
+    True
     """
 
     def _fit(self, kernels: list[Kernel], y: FloatArray) -> None:
@@ -136,7 +172,27 @@ class IqrfRsvqr(KernelMachine):
 
 
 class SvqrLssvm(KernelMachine):
-    """SVQR/LS-SVM: a least-squares regression on the points at or below the quantile curve. See `KernelMachine`."""
+    """Shim and Hwang's SVQR/LS-SVM estimator of expected shortfall given X, as a scikit-learn regressor.
+
+    It is a least-squares regression on the points at or below the quantile curve.
+
+    After `fit(X, y)`, `predict_quantile(X)` gives the θ-quantile of y, and `predict(X)` the mean of y below it. Both
+    are in y's own sign, so for P&L, VaR and ES are minus the predictions.
+
+    Args:
+        theta: The tail probability θ, 1 − confidence.
+        C, gamma: The fit's cost and the kernel's γ, for X and y in standard deviations. Each is a number or a grid.
+
+    Raises:
+        ValueError: From `fit`, if the data hold NaN or an argument is out of range.
+
+    >>> import numpy as np
+    >>> X = np.linspace(1, 3, 60)[:, None]  # the volatility
+    >>> y = X[:, 0] * np.random.default_rng(0).standard_normal(60)
+    >>> machine = SvqrLssvm(theta=0.1, C=3, gamma=0.1).fit(X, y)
+    >>> bool(machine.predict([[2]])[0] < machine.predict_quantile([[2]])[0] < 0)
+    True
+    """
 
     def _fit(self, kernels: list[Kernel], y: FloatArray) -> None:
         super()._fit(kernels, y)
@@ -149,10 +205,28 @@ class SvqrLssvm(KernelMachine):
 
 
 class SvqrSver(KernelMachine):
-    """SVQR/SVER: ES = (1 + c) q − c E(y|x), with c = τ / ((1 − 2τ) θ). See `KernelMachine`; θ must be below ½.
+    """Shim and Hwang's SVQR/SVER estimator of expected shortfall given X, as a scikit-learn regressor.
 
-    `tau_` is the level at which the expectile regression equals the quantile regression on average over the training
-    inputs, kept between 1e-6 and 0.49.
+    With q the quantile, it is (1 + c) q − c E(y|x), where c = τ / ((1 − 2τ) θ). So θ must be below ½. `tau_` is the
+    level at which the expectile regression equals the quantile regression on average over the training inputs, kept
+    between 1e-6 and 0.49.
+
+    After `fit(X, y)`, `predict_quantile(X)` gives the θ-quantile of y, and `predict(X)` the mean of y below it. Both
+    are in y's own sign, so for P&L, VaR and ES are minus the predictions.
+
+    Args:
+        theta: The tail probability θ, 1 − confidence.
+        C, gamma: The fit's cost and the kernel's γ, for X and y in standard deviations. Each is a number or a grid.
+
+    Raises:
+        ValueError: From `fit`, if the data hold NaN or an argument is out of range.
+
+    >>> import numpy as np
+    >>> X = np.linspace(1, 3, 60)[:, None]  # the volatility
+    >>> y = X[:, 0] * np.random.default_rng(0).standard_normal(60)
+    >>> machine = SvqrSver(theta=0.1, C=3, gamma=0.1).fit(X, y)
+    >>> bool(machine.predict([[2]])[0] < machine.predict_quantile([[2]])[0] < 0)
+    True
     """
 
     def _fit(self, kernels: list[Kernel], y: FloatArray) -> None:

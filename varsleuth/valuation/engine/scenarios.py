@@ -17,11 +17,26 @@ from varsleuth.valuation.settings.model import Revaluation
 def linear_vectors(
     exposures: Iterable[FloatArray | sparray], moves: FloatArray, lookback: int, ends: Sequence[int] | None = None
 ) -> Iterator[FloatArray]:
-    """Each close's (portfolios, lookback) scenario vectors, oldest scenario first: one matrix product a day.
+    """The scenario vectors of linear portfolios at each close: their exposures times the factors' past moves.
 
-    `exposures` holds a (portfolios, factors) matrix for each close, dense or sparse: the P&L of a move of 1. `moves` is
-    (days, factors). A close's look-back ends at its row in `ends`; by default the first close has the first full one,
-    and the others follow a day apart. NaN in a look-back gives NaN.
+    Args:
+        exposures: For each close, a dense or sparse (portfolios, factors) matrix of the P&L of a move of 1.
+        moves: The factors' daily moves, (days, factors), oldest first.
+        lookback: The number of scenarios in a vector.
+        ends: For each close, the row of `moves` at which its look-back ends. By default the first close has the first
+            full look-back, and the others follow a day apart.
+
+    Returns:
+        An iterator of one (portfolios, lookback) array for each close, oldest scenario first. NaN in a look-back gives
+        NaN.
+
+    Raises:
+        ValueError: While iterating, if a look-back reaches outside `moves`.
+
+    >>> import numpy as np
+    >>> moves = np.array([[0.01], [-0.02], [0.03]])
+    >>> [vectors.tolist() for vectors in linear_vectors([np.array([[100.0]])] * 2, moves, lookback=2)]
+    [[[1.0, -2.0]], [[-2.0, 3.0]]]
     """
     if ends is not None and len(ends) and (min(ends) < lookback - 1 or max(ends) >= len(moves)):
         raise ValueError(f"ends must lie from {lookback - 1} to {len(moves) - 1}, but span {min(ends)} to {max(ends)}")

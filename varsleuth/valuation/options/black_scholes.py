@@ -14,7 +14,18 @@ TINY = 1e-100
 
 @dataclass(frozen=True)
 class OptionValue:
-    """A price and its derivatives: by the spot, by volatility and rate as decimals, and by the passing of a year."""
+    """What `black_scholes` returns: an option's price and Greeks, in the shape of the arguments.
+
+    Attributes:
+        price: The value of one option.
+        delta, gamma: Its first and second derivatives by the spot.
+        vega, rho: Its derivatives by the volatility and the rate. Divide by 100 for one percentage point.
+        theta: Its change with the passing of time, for each year.
+
+    >>> value = black_scholes(spot=100, strike=100, years=1, volatility=0.2)
+    >>> round(float(value.delta), 4), round(float(value.vega) / 100, 4)
+    (0.5398, 0.397)
+    """
 
     price: FloatArray
     delta: FloatArray
@@ -39,6 +50,25 @@ def black_scholes(
     is ω·(A·N(ω·d₁) − B·N(ω·d₂)), where d₁ = ln(A/B)/s + s/2 and d₂ = d₁ − s. Volatility and rates are annual decimals,
     compounded continuously. At expiry, or without volatility, the price is max(ω·(A − B), 0) and gamma and vega are 0.
     NaN gives NaN.
+
+    Args:
+        spot: The underlying's price.
+        strike: The strike, in the same unit.
+        years: The time to expiry.
+        volatility: The yearly volatility: 0.2 for 20%.
+        rate: The interest rate: 0.05 for 5%.
+        dividend_yield: The underlying's yield, likewise.
+        call: True for a call and False for a put.
+
+    Returns:
+        An `OptionValue`.
+
+    Raises:
+        ValueError: If `spot`, `strike`, `years` or `volatility` is negative.
+
+    >>> prices = black_scholes(spot=42, strike=40, years=0.5, volatility=0.2, rate=0.1, call=[True, False]).price
+    >>> prices.round(2).tolist()
+    [4.76, 0.81]
     """
     given = {"spot": spot, "strike": strike, "years": years, "volatility": volatility}
     for name, values in given.items():

@@ -13,7 +13,15 @@ PARALLEL = 1e-9
 
 @dataclass(frozen=True)
 class Hedge:
-    """Units to trade: positive to buy, negative to sell."""
+    """What `neutralising_trades` returns: the units to trade, positive to buy and negative to sell.
+
+    Attributes:
+        first, second: Units of each option.
+        underlying: Units of the underlying.
+
+    >>> float(neutralising_trades([100, -2, -3], first=[0.5, 1, 0], second=[0.5, 0, 1]).underlying)
+    -102.5
+    """
 
     first: FloatArray
     second: FloatArray
@@ -30,6 +38,21 @@ def neutralising_trades(portfolio: ArrayLike, first: ArrayLike, second: ArrayLik
 
     and the underlying takes off the delta that is left, Δ + w₁Δ₁ + w₂Δ₂. The results are (...). They are NaN where the
     options have the same ratio of vega to gamma, as any two of one expiry and volatility have: no such hedge exists.
+
+    Args:
+        portfolio: The portfolio's delta, gamma and vega.
+        first: Those of one unit of the first option.
+        second: Those of one unit of the second.
+
+    Returns:
+        A `Hedge`.
+
+    Raises:
+        ValueError: If an argument's last axis does not have three values.
+
+    >>> hedge = neutralising_trades([0, -5000, -8000], first=[0.6, 0.5, 2.0], second=[0.5, 0.8, 1.2])
+    >>> [round(float(units)) for units in (hedge.first, hedge.second, hedge.underlying)]
+    [400, 6000, -3240]
     """
     greeks = [np.asarray(argument, dtype=float) for argument in (portfolio, first, second)]
     for name, values in zip(("portfolio", "first", "second"), greeks, strict=True):

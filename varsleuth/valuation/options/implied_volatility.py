@@ -30,6 +30,23 @@ def implied_volatility(
 
     The result is NaN where no volatility gives the price: at or below the discounted payoff at the forward, at or above
     the discounted forward (a call) or strike (a put), or with no time left. So it is where an argument is NaN.
+
+    Args:
+        price: The option's price.
+        forward: The underlying's forward price for the expiry.
+        strike: The strike.
+        years: The time to expiry.
+        call: True for a call and False for a put.
+        discount: Today's value of 1 paid at expiry.
+
+    Returns:
+        The volatility, in the shape of the arguments.
+
+    Raises:
+        ValueError: If the arguments' shapes do not broadcast.
+
+    >>> implied_volatility([7.9656, 101], forward=100, strike=100, years=1, call=True).round(4).tolist()
+    [0.2, nan]
     """
     from scipy.optimize.elementwise import find_root  # slow to import, and most nights have no quotes
 

@@ -18,9 +18,13 @@ MAX_DEGREE = 8
 
 @dataclass(frozen=True)
 class Smile:
-    """Implied volatility as a smooth function of the strike, for one expiry.
+    """What `fit_smile` returns: implied volatility as a smooth function of the strike, for one expiry.
 
     Every method takes strikes of any shape, and gives NaN outside the quoted ones: the quotes say nothing about those.
+
+    >>> smile = fit_smile([80, 90, 100, 110, 120], [0.2] * 5, forward=100, years=1)
+    >>> smile.probability_below([100, 150]).round(4).tolist()
+    [0.5398, nan]
     """
 
     forward: float
@@ -75,6 +79,22 @@ def fit_smile(strikes: ArrayLike, volatilities: ArrayLike, forward: float, years
     near the money and coarse in the wings. Quotes are weighted by the root of their vega. Of the degrees up to 8 whose
     density is nowhere negative, the one with the least leave-one-out error is taken. A flat smile always qualifies, so
     look at `fit_error`. NaN volatilities are ignored; at least four distinct strikes must remain.
+
+    Args:
+        strikes: The quotes' strikes.
+        volatilities: Their implied volatilities: 0.2 for 20%.
+        forward: The underlying's forward price for the expiry.
+        years: The time to expiry.
+
+    Returns:
+        A `Smile`.
+
+    Raises:
+        ValueError: If the shapes differ, a value is not positive and finite, or fewer than four strikes remain.
+
+    >>> smile = fit_smile([80, 90, 100, 110, 120], [0.26, 0.23, 0.20, 0.18, 0.17], forward=100, years=0.5)
+    >>> round(float(smile.volatility(95)), 2)
+    0.21
     """
     at, quoted = np.asarray(strikes, dtype=float), np.asarray(volatilities, dtype=float)
     if at.ndim != 1 or at.shape != quoted.shape:
