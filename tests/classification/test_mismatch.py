@@ -11,6 +11,7 @@ from varsleuth.classification.mismatch import check_exports
 from varsleuth.classification.mismatch_evidence import REACH, overlap_days
 from varsleuth.classification.mismatch_wording import mismatch_warnings
 from varsleuth.core.scenario_keys import scenario_keys
+from varsleuth.core.vectors import imported_vector, packed
 
 BOOK = simulate_book("simulated", 4, (6, 8), 0.7, 110, seed=11)
 VECTORS, PNL, DAYS = BOOK.vectors, BOOK.pnl, BOOK.days
@@ -88,6 +89,17 @@ def test_a_very_calm_spell_is_not_taken_for_other_units():
     rows = check(vectors, PNL.assign(clean_pnl=PNL["clean_pnl"] / np.where(PNL["date"].isin(calm), 100, 1)))
     assert rows["size_ratio"].min() < 1 / 100
     assert "mismatched" not in set(rows["status"])
+
+
+def test_one_large_loss_among_pnl_that_repeats_itself_is_no_shift():
+    days = DAYS[:80]
+    moves = 10.0 * (-1) ** np.arange(80)
+    dates = days.to_numpy().astype("datetime64[D]")
+    block = packed(
+        {days[n]: {"A": imported_vector(dates[n - 39 : n + 1], moves[n - 39 : n + 1])} for n in range(40, 80)}
+    )
+    pnl = pd.DataFrame({"date": days, "portfolio": "A", "clean_pnl": np.where(days == days[60], -1000, moves)})
+    assert "mismatched" not in set(check_exports(block, pnl, days)["status"])
 
 
 def test_vectors_that_never_hold_a_day_stay_unproven_and_say_why():

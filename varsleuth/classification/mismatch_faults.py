@@ -18,6 +18,7 @@ from varsleuth.classification.mismatch_readings import (
     READINGS,
     Comparison,
     compare_readings,
+    in_most_leaves,
 )
 from varsleuth.classification.mismatch_wording import MISMATCHED, SOUND, UNPROVEN, ExportFiles
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
@@ -143,9 +144,7 @@ class FaultTests:
         return (apart >= _OTHER_UNITS) & shown & ~only_calm
 
     def _in_most_leaves(self, found: BoolArray) -> BoolArray:
-        """(closes, 1): whether something holds of more than half of the leaves, and of two at least."""
-        leaves = self._leaves[self.first :]
-        return ((found & leaves).sum(axis=1) > np.maximum(leaves.sum(axis=1) / 2, 1))[:, None]
+        return in_most_leaves(found, self._leaves[self.first :])
 
     @cached_property
     def _never_holds_a_day(self) -> BoolArray:
@@ -161,7 +160,8 @@ class FaultTests:
         above, below = tested & (found.slope >= low), tested & (found.slope <= high)
         # One desk's slope is too rough to go by, unless it follows its P&L closely. The leaves' median is not.
         in_the_book = self._in_most_leaves(above) & self._in_most_leaves(below)
-        return (above & below & (found.correlation >= 0.8)) | (in_the_book & tested & (found.slope < 0.6))
+        like_the_book = in_the_book & (found.days >= 20) & (found.slope > 0) & (found.slope < 0.6)
+        return (above & below & (found.correlation >= 0.8)) | like_the_book
 
     @cached_property
     def _follows_one_day(self) -> BoolArray:

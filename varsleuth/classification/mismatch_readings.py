@@ -46,6 +46,8 @@ LEAST_CORRELATION = 0.5
 """What another reading must reach, besides being better."""
 _STILL_FITS = 0.4
 """Where the P&L repeats itself, another day may fit as well. That shows nothing while the day itself fits so well."""
+_SAME_SIGNS = 0.9
+"""So it is if fit and P&L agree in sign on this share of the days: one large loss may have spoilt the correlation."""
 PATIENCE = 40
 """After so many days, a reading that fits no better than the one in force has nothing to show."""
 _CAP = 2.5
@@ -82,7 +84,7 @@ def compare_readings(evidence: Evidence, first: int, peers: BoolArray) -> Compar
     """Compare the readings at each close from place `first` on.
 
     `peers` (days, portfolios) marks the leaves. They mostly come from one engine, so each borrows from the others'
-    evidence. But none is found mismatched unless its own evidence points the same way.
+    evidence. But none is found mismatched against its own evidence.
     """
     size = max(1, _CELLS_A_PIECE // (WINDOW * len(evidence.portfolios)))
     closes = np.arange(first, len(evidence.days))
@@ -123,12 +125,19 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
         own = strength - strength[0]
         lead = np.where(possible, own + _borrowed(own, peers & (days >= FEWEST_DAYS) & possible), -np.inf)
         plausible = (own > 0) & (correlations >= LEAST_CORRELATION)
-        allowed = np.broadcast_to(correlations[0] < _STILL_FITS, plausible.shape).copy()
+        same_signs = _ratio((fits[0, ..., -spell:] * pnl[1, ..., -spell:] > 0).sum(axis=-1), days)
+        still_fits = (correlations[0] >= _STILL_FITS) | (same_signs >= _SAME_SIGNS)
+        allowed = np.broadcast_to(~still_fits, plausible.shape).copy()
         # Two neighbouring vectors both fit, and a few lucky days must not outweigh the longer record.
         allowed[_RUN_DATE] = spell == WINDOW
         plausible &= allowed & (_telling_days(fits[0, ..., -spell:]) >= _FEWEST_TELLING_DAYS)
         best = _best(lead, plausible)
         wins = ~decided & (np.where(plausible, lead, 0).max(axis=0) >= MISMATCH_EVIDENCE)
+        if spell == WINDOW:
+            # A run date belongs to the export. Once most leaves show it, so do those with no clear sign against it.
+            dated_by_run = in_most_leaves(wins & (best == _RUN_DATE), peers) & peers & possible[_RUN_DATE]
+            follows = dated_by_run & ~wins & ~decided & (days >= FEWEST_DAYS) & (own[_RUN_DATE] > -DOUBT_EVIDENCE)
+            best[follows], wins = _RUN_DATE, wins | follows
         beaten = (lead[1:] <= -SOUND_EVIDENCE) | ((days >= PATIENCE) & (lead[1:] < DOUBT_EVIDENCE))
         holds = ~decided & beaten.all(axis=0) & (strength[0] >= DOUBT_EVIDENCE)
 
@@ -141,6 +150,11 @@ def _compare(series: FloatArray, lag: FloatArray, peers: BoolArray, closes: IntA
     return Comparison(
         days, correlation, slope, related, sound, doubted, better, spell_days, spell_correlation, better_correlation
     )
+
+
+def in_most_leaves(found: BoolArray, leaves: BoolArray) -> BoolArray:
+    """(closes, 1): whether something holds of more than half of the leaves, and of two at least."""
+    return ((found & leaves).sum(axis=1) > np.maximum(leaves.sum(axis=1) / 2, 1))[:, None]
 
 
 def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:

@@ -92,6 +92,8 @@ def other_reading(reading: Reading, fit: Fit, pnl: pd.Series, files: ExportFiles
         f"Over {fit.days} days, the vectors' correlation with the clean P&L is {fit.correlation:.2f} as they are read, "
         f"and {fit.better_correlation:.2f} with that put right."
     )
+    if fit.better_correlation < fit.correlation + 0.01:
+        evidence += " That alone shows little, but the other portfolios' figures show more."
     return " ".join([*findings, evidence, *advice])
 
 

@@ -129,7 +129,8 @@ class Imports:
             *self._marked(
                 has_pnl & self._leaf & ~self.had_vector,
                 "pnl_without_vector",
-                "No vector at the close before, so this P&L is not tested. It still counts towards its parents' P&L.",
+                "No vector at the close before, so only an official VaR can test this P&L. It still counts towards its "
+                "parents' P&L.",
             ),
             *self._off_calendar(self.inputs.pnl, "P&L"),
         ]
