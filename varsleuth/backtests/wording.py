@@ -49,7 +49,21 @@ _PASSED_AND_FAILED = {
 
 
 def reading(row: Row | Result) -> str:
-    """One sentence on a `Result`, or on a whole row of `backtests`, `diagnostics` or `method_ranking`."""
+    """Say in one sentence what a backtest's result means.
+
+    Args:
+        row: A `Result`, or a whole row of the table `backtests`, `diagnostics` or `method_ranking` as a mapping.
+
+    Returns:
+        The sentence.
+
+    Raises:
+        KeyError: If a row lacks a column that its sentence needs.
+
+    >>> from varsleuth.backtests import kupiec
+    >>> reading(kupiec(exceptions=1, days=5, confidence=0.99))
+    'Too few days to tell: 5.'
+    """
     given = asdict(row) if isinstance(row, Result) else row
     known = {name: value for name, value in given.items() if not pd.isna(value)}
     known |= {name: int(known[name]) for name in ("days", "exceptions", "rank") if name in known}

@@ -31,11 +31,24 @@ from varsleuth.warehouse import open_warehouse
 
 
 def write_report(book: Book, day: date | None = None, portfolio: str | None = None, period: str | None = None) -> Path:
-    """Write `reports/DATE.html` from what was known at the close of `day`, by default the last, and return its path.
+    """Write a report into the book's `reports/` folder, as `varsleuth report` does.
 
-    With `period`, such as `2020-03`, `2020Q1` or `2020`, it writes `reports/PERIOD.html`, the report on it.
-    With `portfolio`, the report holds only it and those below it, and its name ends in a hash of the portfolio's.
-    Raises `BadInput` for a day, a period or a portfolio that the warehouse does not have.
+    Args:
+        book: A book that has been run.
+        day: Writes `DATE.html`, from what was known at that close. By default, the last.
+        portfolio: Keeps only it and those below it. The file's name then ends in a hash of the portfolio's.
+        period: A month, quarter or year, such as `2020-03`, `2020Q1` or `2020`. Writes `PERIOD.html`, the report on it.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        BadInput: For a day, a period or a portfolio that the warehouse does not have.
+        RunFailed: If the file cannot be written.
+
+    >>> from varsleuth.book import Book
+    >>> write_report(Book.open("data"), period="2020-03").name  # after `varsleuth demo`
+    '2020-03.html'
     """
     span = None if period is None else parse_period(period)
     with open_warehouse(book.warehouse) as warehouse:

@@ -27,10 +27,28 @@ _VERDICTS = {"marketmove": "market_move", "modelissue": "model_issue"}
 
 
 def read_labels(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
-    """`date, portfolio, label, confidence, note, as_of, author, line`, sorted by the first two and then as in the file.
+    """Read a file of people's verdicts.
 
-    `confidence` is the VaR level that the label is for, and `as_of` the day on which it was given. People change their
+    `confidence` is the VaR level that a label is for, and `as_of` the day on which it was given. People change their
     minds, so of rows with the same date, portfolio, confidence and `as_of`, the last counts.
+
+    Args:
+        path: A CSV, workbook or Parquet file.
+        formats: The `[formats]` settings for the file, if it needs any.
+        name: What messages call the file.
+
+    Returns:
+        A `Reading` of `date, portfolio, label, confidence, note, as_of, author, line`, sorted by the first two and then
+        as in the file.
+
+    Raises:
+        BadInput: If the file cannot be understood. Each problem names its line.
+
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "labels.csv")
+    >>> _ = path.write_text("date,portfolio,label\\n2024-03-15,Firm/Rates,Model issue\\n")
+    >>> read_labels(path).frame["label"].tolist()
+    ['model_issue']
     """
     source = Source.of(path, formats, name)
     grid, at = locate(source, _LABELS)
