@@ -47,7 +47,7 @@ def label(
         nearest = (
             f" The nearest is on {min(broken['date'], key=lambda d: abs(d - day)):%Y-%m-%d}." if len(broken) else ""
         )
-        raise BadInput(f'"{portfolio}" has no exception{level} on {day:%Y-%m-%d}.{nearest}')
+        raise BadInput(f'On clean P&L, "{portfolio}" has no exception{level} on {day:%Y-%m-%d}.{nearest}')
     try:
         with locked(opened, wait_seconds=60):
             as_of = before.last_day if (before := published_run(opened)) else day

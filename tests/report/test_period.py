@@ -1,6 +1,7 @@
 """The report on a period. The figures are those worked out in `troubled_book`."""
 
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -104,9 +105,16 @@ def test_an_exception_on_actual_pnl_alone_is_counted_apart_and_explained(trouble
 
 def test_with_a_date_it_holds_only_what_was_known_then(troubled):
     page = page_of(troubled.corrected, CRASH, period="2021Q1")
-    assert "No exception has been reviewed yet." in section(page, "findings")
+    assert "No exception in the register has been reviewed yet." in section(page, "findings")
     assert "No published figure of the period was restated." in section(page, "restated")
     assert page == page_of(troubled.path, CRASH, period="2021Q1").replace(troubled.path.name, "book")
+
+
+def test_a_step_that_no_run_has_read_is_said_to_be_missing(troubled, quarter, tmp_path):
+    path = shutil.copytree(troubled.path, tmp_path / "book", ignore=shutil.ignore_patterns(".varsleuth", "reports"))
+    shutil.copy(troubled.corrected / "reviews.csv", path)
+    assert "This leaves out 3 steps of review recorded since the last run." in page_of(path, period="2021Q1")
+    assert "This leaves out" not in quarter
 
 
 def test_a_chart_marks_each_exception_below_the_var_line(quarter):

@@ -13,8 +13,9 @@ from pipeline.summary import print_summary
 from tests.report.pages import news_of, page_of, section, views
 from tests.report.small_book import NOTE
 from tests.report.troubled_book import CALM, CRASH, DAYS, PAIR, PROP, PROXIED, SLIPS, TRADED
-from varsleuth.report import narrative
+from varsleuth.report import causes, narrative
 from varsleuth.report.announcements import announcements
+from varsleuth.report.cases import read_cases
 from varsleuth.report.explanation import explain_day
 from varsleuth.report.profiles import _backtests
 
@@ -177,6 +178,27 @@ def test_an_imported_desk_names_its_leading_factors_and_suspects_as_inferred(dem
     with news_of(demo_book, suspect["date"]) as news:
         text = explain_day(replace(news, within=suspect["portfolio"]), suspect["date"], 999)
     assert re.search(f"Inferred from .* seems to miss (curvature in )?{suspect['factor']}", text)
+
+
+def case_on(path, day, portfolio):
+    with news_of(path, day) as news:
+        [case] = read_cases(news.book, news.warehouse, [b for b in news.today if b.portfolio == portfolio], day)
+    return case
+
+
+def test_a_parent_of_imported_desks_names_the_causes_that_are_known(troubled):
+    case = case_on(troubled.path, SLIPS[0], "Fund")
+    unknown = dict.fromkeys(["cause", "model_cause"]) | {"partial": True}
+    by_cause = {"proxy_basis": -88.0, "nonlinearity": -0.1, "time_decay": 5.0}
+    mixed = replace(case, cause=case.cause | unknown, unexplained_by_cause=by_cause)
+    assert causes.cause(mixed) == "Outside the imported parts, proxy basis cost 88.00 USD."
+
+
+def test_a_fix_is_not_said_to_remove_an_exception_that_stays_on_actual_pnl(troubled):
+    case = case_on(troubled.path, SLIPS[3], PROXIED)
+    assert causes.mend(case).endswith("the day would not have been an exception.")
+    traded = replace(case, pnl=case.pnl | {"actual_pnl": -500.0})
+    assert causes.mend(traded).endswith("the day would have been an exception on actual P&L alone.")
 
 
 def test_a_verdict_against_its_own_odds_is_called_a_weak_guess():

@@ -2,12 +2,14 @@
 
 import shutil
 from contextlib import closing
+from itertools import pairwise
 
 import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.stats import norm
 
 from benchmarks.books import run_book, table
 from benchmarks.mixed_book import contents, differences
@@ -73,6 +75,27 @@ def test_removed_and_added_are_counted_day_by_day(book):
     assert row["removed"] == ((pnl < -var) & (pnl >= -mended)).sum()
     assert row["added"] == ((pnl >= -var) & (pnl < -mended)).sum()
     assert row["var_change"] == approx(mended.sum() / var.sum() - 1)
+
+
+def test_time_decay_adds_the_next_days_decay_to_the_var(book):
+    """The desk is short 3,000 calls, so time works for it. A Friday's close has three days of decay ahead."""
+    spot = closes()["A"]
+    strike, expiry = round(spot.iloc[FIRST]), pd.Timestamp("2022-09-16")
+
+    def call(price, day):
+        width = 0.2 * np.sqrt((expiry - day).days / 365)
+        distance = np.log(price / strike) / width
+        return price * norm.cdf(distance + width / 2) - strike * norm.cdf(distance - width / 2)
+
+    gain = np.array([-3000 * (call(spot[day], after) - call(spot[day], day)) for day, after in pairwise(DAYS[FIRST:])])
+    chosen = "portfolio == 'Firm/Options' and confidence == 0.9"
+    var = table(book, "risk").query(chosen)["var"].to_numpy()[:-1]
+    mended = table(book, "mended_risk").query(f"{chosen} and mend == 'time_decay'")["var"].to_numpy()[:-1]
+    assert mended == approx(var - gain)
+    pnl = table(book, "pnl").query("portfolio == 'Firm/Options'")["clean_pnl"].to_numpy()
+    row = table(book, "mend_backtests").query(f"{chosen} and mend == 'time_decay'").iloc[-1]
+    assert row["exceptions"] == (pnl < gain - var).sum()
+    assert row["added"] == ((pnl >= -var) & (pnl < gain - var)).sum() > 0
 
 
 def plain_pnl(day, first, last, horizon):
@@ -141,6 +164,8 @@ def test_the_multiplier_follows_basels_table_and_a_spike_outweighs_the_mean():
     last = with_capital(rows[50:], rows[:50], days).iloc[-1]
     assert (last["mean_var"], last["multiplier"], last["capital"]) == approx((2, 3.65, 61 + 36.5))
     assert pd.isna(last["caveat"])
+    calm = rows.assign(stressed_var=1.5)
+    assert "stressed VaR is no higher than VaR" in with_capital(calm[50:], calm[:50], days)["caveat"].iloc[-1]
 
 
 def test_the_highest_es_is_that_of_trying_every_year():

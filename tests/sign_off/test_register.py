@@ -23,10 +23,17 @@ STAGES = ["exception_register", "backtests"]
 FORMULA = '=HYPERLINK("http://example.com", "a, b")\r\nsecond line'
 
 
+def run(path, **days):
+    """No test here reads a classifier's verdict, and training them would take most of the time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("assets.classification.cases.retraining_days", lambda days, *_: days[:0])
+        return run_book(path, only=STAGES, **days)
+
+
 @pytest.fixture(scope="module")
 def published(tmp_path_factory):
     path = write_desk_book(tmp_path_factory.mktemp("desk"))
-    run_book(path, only=STAGES)
+    run(path)
     return path
 
 
@@ -79,7 +86,7 @@ def test_a_review_shows_at_once_and_only_ever_appends(book):
     assert f"{BOTH:%Y-%m-%d}" not in listing and f"{ACTUAL_ALONE:%Y-%m-%d}" in listing
     assert "A gap down" in call("review", BOTH, "Desk", "--book", book)
 
-    assert list(run_book(book, only=STAGES).run.days) == [DESK_DAYS[-1]]
+    assert list(run(book).run.days) == [DESK_DAYS[-1]]
     row = register(book).loc[BOTH]
     assert row[["status", "owner", "reviewed_by", "note"]].tolist() == ["closed", "Desk head", "Approver", "A gap down"]
     assert abs(row["reviewed_at"] - pd.Timestamp.now("UTC").tz_localize(None)) < pd.Timedelta(hours=1)
@@ -103,13 +110,13 @@ def test_a_wrong_step_is_refused_and_nothing_is_written(published, arguments, me
 
 def test_a_disregard_counts_from_its_close_until_reopened_and_nights_equal_a_backfill(tmp_path):
     path = write_desk_book(tmp_path / "nightly")
-    run_book(path, until=DESK_DAYS[30], only=STAGES)
+    run(path, until=DESK_DAYS[30])
     step(path, ACTUAL_ALONE, "disregarded", "--reference", "Letter 7")
     step(path, BOTH, "disregarded", "--reference", "Letter 7")
     step(path, BOTH, "closed")
-    run_book(path, until=DESK_DAYS[35], only=STAGES)
+    run(path, until=DESK_DAYS[35])
     step(path, BOTH, "open")
-    run_book(path, only=STAGES)
+    run(path)
     rows = counts(path).loc[DESK_DAYS[[29, 30, 34, 35, 40]]]
     # Without the day on actual P&L alone, the clean count of 3 is the larger.
     assert rows["net_exceptions"].tolist() == [4, 2, 2, 3, 3]
@@ -119,13 +126,13 @@ def test_a_disregard_counts_from_its_close_until_reopened_and_nights_equal_a_bac
 
     fresh = write_desk_book(tmp_path / "fresh")
     shutil.copy(path / "reviews.csv", fresh)
-    run_book(fresh, only=STAGES)
+    run(fresh)
     assert differences(contents(path), contents(fresh)) == []
 
 
 def test_a_correction_that_removes_a_signed_exception_says_so_and_keeps_the_review(book):
     step(book, BOTH, "reported")
-    run_book(write_desk_book(book, first_loss=-50.0), only=STAGES)
+    run(write_desk_book(book, first_loss=-50.0))
     assert BOTH not in register(book).index
     moved = table(book, "restatements").query("table_name == 'exception_register' and detail == 'confidence=0.99'")
     assert moved[["date", "figure", "old_value"]].to_numpy().tolist() == [
@@ -133,7 +140,7 @@ def test_a_correction_that_removes_a_signed_exception_says_so_and_keeps_the_revi
         [BOTH, "status", "reported"],
     ]
     assert table(book, "data_issues").query("kind == 'review_without_exception'")["date"].tolist() == [BOTH]
-    run_book(write_desk_book(book), only=STAGES)
+    run(write_desk_book(book))
     assert register(book).loc[BOTH, "status"] == "reported"
 
 
@@ -151,7 +158,7 @@ def test_a_damaged_file_is_refused_by_line_and_left_alone(book):
     step(book, BOTH, "explained")
     damaged = (book / "reviews.csv").read_text().replace("explained", "explaned")
     (book / "reviews.csv").write_text(damaged)
-    for action in (lambda: step(book, BOTH, "closed"), lambda: run_book(book, only=STAGES)):
+    for action in (lambda: step(book, BOTH, "closed"), lambda: run(book)):
         with pytest.raises(BadInput, match=r'reviews.csv, line 2: "explaned" is not a status. Did you mean'):
             action()
     assert (book / "reviews.csv").read_text() == damaged
@@ -160,7 +167,7 @@ def test_a_damaged_file_is_refused_by_line_and_left_alone(book):
 def test_notes_stay_text_in_every_spreadsheet_and_whole_in_the_warehouse(book, tmp_path):
     step(book, BOTH, "explained", "--note", FORMULA, by="@home")
     step(book, ANOTHER, "explained", "--note", "'=already quoted")
-    run_book(book, only=STAGES)
+    run(book)
     assert table(book, "reviews")["note"].tolist() == [FORMULA, "'=already quoted"]
     for ending in ("csv", "xlsx"):
         call("export", "exception_register", tmp_path / f"register.{ending}", "--book", book)

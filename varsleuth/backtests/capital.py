@@ -57,6 +57,8 @@ def _caveats(row: dict) -> list[str]:
         caveats.append("There is no total: stressed VaR needs 250 days of prices, and stressed_years above 0.")
     if pd.notna(row["lacking"]):
         caveats.append(f"Stressed VaR may be too low: {row['lacking']} had no prices on some days of the period.")
+    if row["mean_stressed_var"] <= row["mean_var"]:
+        caveats.append("On average stressed VaR is no higher than VaR: check that the prices go back to a crisis.")
     if row["mean_days"] < MEAN_DAYS:
         caveats.append(f"The means rest on {row['mean_days']} of the {MEAN_DAYS} days.")
     if row["tested_days"] < YEAR:

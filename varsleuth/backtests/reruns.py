@@ -34,7 +34,9 @@ class Original:
         lacking = changed & np.isnan(var) & ~np.isnan(self.var)
         var = np.where(changed & (np.abs(var - self.var) > _NOISE * np.abs(self.var)), var, self.var)
         before, after = self.clean_pnl < -self.var, clean_pnl < -var
-        counted = regulatory_counts(clean_pnl, self.actual_pnl, var, self.due, window, last)
+        # Actual P&L is clean P&L plus the day's trading, so a fix of the prices moves both.
+        actual_pnl = self.actual_pnl + np.nan_to_num(clean_pnl - self.clean_pnl)
+        counted = regulatory_counts(clean_pnl, actual_pnl, var, self.due, window, last)
         (days, exceptions), places = distinct([counted.days, counted.exceptions])
         total, rise = (_window_totals(values, window, last) for values in (self.var, var - self.var))
         return {

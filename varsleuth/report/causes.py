@@ -9,6 +9,9 @@ from varsleuth.report.wording import (
     percent,
 )
 
+LEAST_CAUSE = 0.01
+"""Among several causes, one is named if it made at least this share of the loss."""
+
 _CAUSES = {
     "proxy_basis": ("proxy basis", "prices moved away from their proxies in the model"),
     "nonlinearity": ("nonlinearity", "the move was too large for the model's approximation"),
@@ -47,7 +50,7 @@ def cause(case: Case) -> str:
     """The leading cause of the unexplained loss: exact where the positions are known, and else inferred."""
     flaw = case.flaw
     if flaw is None:
-        return _suspects(case)
+        return " ".join(filter(None, [_known_causes(case), _suspects(case)]))
     name, meaning = _CAUSES[flaw["cause"]]
     cost, part = (money(-(flaw[figure] or 0), case.currency) for figure in ("pnl", "instrument_pnl"))
     where = ""
@@ -65,6 +68,18 @@ def _offset(case: Case, cause_pnl: float | None) -> str:
     if total is None or cause_pnl is None or total - cause_pnl <= 0.01 * abs(total):
         return ""
     return f" Other causes offset {money(total - cause_pnl, case.currency)} of that."
+
+
+def _known_causes(case: Case) -> str:
+    """A parent of imported desks has no one leading cause, but those of its other desks are exact."""
+    if not (case.cause and case.cause["partial"]) or not (case.top["verdict"] == "model_issue" or case.hides_a_flaw):
+        return ""
+    costs = [
+        f"{_CAUSES[name][0]} cost {money(-pnl, case.currency)}"
+        for name, pnl in case.unexplained_by_cause.items()
+        if name != "residual" and pnl < LEAST_CAUSE * case.top["clean_pnl"] < 0
+    ]
+    return f"Outside the imported parts, {listing(costs)}." if costs else ""
 
 
 def _suspects(case: Case) -> str:
@@ -117,4 +132,8 @@ def mend(case: Case) -> str:
         figure = f"the VaR would have been {money(row['mended_var'], case.currency)}"
     if row["still_exception"]:
         return f"{change} {figure}, and the day would still have been an exception."
+    if case.actual_pnl is not None:
+        trading = case.actual_pnl - case.pnl["clean_pnl"]
+        if row["mended_pnl"] + trading < -row["mended_var"]:
+            return f"{change} {figure}, and the day would have been an exception on actual P&L alone."
     return f"{change} {figure}, and the day would not have been an exception."

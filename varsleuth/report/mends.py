@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from varsleuth.report.news import SEVERITY, News
 from varsleuth.report.rows import Row, rows
 from varsleuth.report.wording import count, percent
+from varsleuth.valuation.causes.mends import FRESH_PRICES
 from varsleuth.warehouse.tables.mends import MEND_BACKTESTS
 
 TITLES = {
@@ -46,6 +47,10 @@ class Mend:
         return HOW.get(self.rerun["mend"], "")
 
     @property
+    def is_estimate(self) -> bool:
+        return self.rerun["mend"] == FRESH_PRICES
+
+    @property
     def saved(self) -> int:
         """How many fewer exceptions the zone would count."""
         return int(self.own["traffic_light_exceptions"] - self.rerun["traffic_light_exceptions"])
@@ -76,6 +81,8 @@ class Mend:
             text += (
                 f" Its VaR would have been {percent(abs(change), 1)} {'higher' if change > 0 else 'lower'} on average."
             )
+        if self.is_estimate:
+            text += " That is an estimate: the true prices of the stale days may have made exceptions of their own."
         if rerun["days_lacking"]:
             text += (
                 f" On {count(int(rerun['days_lacking']), 'day')} the fix lacks history, and the book's VaR stands in."

@@ -95,9 +95,9 @@ def _tests(record: PeriodRecord) -> str:
     if overall := [row for row in results["overall"].values() if row["result"] in ("pass", "fail", OUT_OF_DATE)]:
         failed, day = sum(row["result"] == "fail" for row in overall), max(row["as_of"] for row in overall)
         when = "" if day == record.days[-1] else f"On {long_date(day)}, when it was last run, "
-        outcome = (
-            f"in {failed:,} of {len(overall):,} portfolios" if len(overall) > 1 else f"of {overall[0]['portfolio']}"
-        )
+        outcome = f"in {failed or 'none'} of {len(overall):,} portfolios"
+        if len(overall) == 1:
+            outcome = f"of {overall[0]['portfolio']}"
         verb = "rejected" if failed or len(overall) > 1 else "did not reject"
         sentences.append(sentence_case(f"{when}the overall test {verb} the model {outcome}."))
         if outdated := sum(row["result"] == OUT_OF_DATE for row in overall):
@@ -119,7 +119,7 @@ def _market_moves(record: PeriodRecord) -> str:
     many = {case.portfolio for case in moves if narrative.are_too_many(case.market_moves, record.end.level)}
     if many:
         sentences.append(
-            f"{count(len(many), 'portfolio')} had more market moves within a year than chance explains. "
+            f"{count(len(many), 'portfolio')} had enough market moves within a year to leave the green zone. "
             "A VaR that is simply too low shows as too many market moves."
         )
     return " ".join(sentences)
@@ -137,20 +137,32 @@ def _causes(record: PeriodRecord) -> str:
 
 
 def _limits(record: PeriodRecord) -> str:
-    if not record.limit_breaches:
-        return "No limit was breached." if record.end.limits else ""
-    closes = {row["as_of"] for breaches in record.limit_breaches.values() for row in breaches}
-    return f"A limit was breached at {count(len(closes), 'close')}, by {some(sorted(record.limit_breaches))}."
+    sentences = []
+    if closes := {row["as_of"] for breaches in record.limit_breaches.values() for row in breaches}:
+        sentences.append(
+            f"A limit was breached at {count(len(closes), 'close')}, by {some(sorted(record.limit_breaches))}."
+        )
+    elif record.end.limits:
+        sentences.append("No limit was breached.")
+    if gone := record.withdrawn_breaches:
+        sentences.append(
+            f"A later change to a limit or to the figures withdrew {count(len(gone), 'breach', 'breaches')} "
+            f"by {some(sorted({row['portfolio'] for row in gone}))}."
+        )
+    return " ".join(sentences)
 
 
 def _sign_off(record: PeriodRecord) -> str:
     register = record.register
     sentences = []
     if register.entries and not register.in_use:
-        sentences.append("No exception has been reviewed yet.")
+        sentences.append("No exception in the register has been reviewed yet.")
     elif register.entries:
         statuses = listing([f"{times:,} {status}" for status, times in register.statuses.items()])
         sentences.append(f"The register holds {count(len(register.entries), 'exception')}: {statuses}.")
+    disregarded = sum(entry["disregarded"] for entry in register.entries)
+    if disregarded > register.statuses.get("disregarded", 0):
+        sentences.append(f"With those that have had a step since, {count(disregarded, 'is', 'are')} disregarded.")
     if withdrawn := sum(bool(one.status) for one in record.corrections):
         sentences.append(f"A correction withdrew {count(withdrawn, 'exception')} that had been reviewed.")
     return " ".join(sentences)

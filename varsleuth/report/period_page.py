@@ -8,6 +8,7 @@ from varsleuth.report.mends import read_mends, worth_making
 from varsleuth.report.period_findings import findings
 from varsleuth.report.period_record import PeriodRecord
 from varsleuth.report.templating import environment
+from varsleuth.report.wording import count
 
 LARGE, SMALL = (680, 210), (330, 118)
 """A chart's width and height in pixels: for a lone root, and for the others."""
@@ -30,7 +31,7 @@ def render_period(record: PeriodRecord) -> bytes:
         "title": end.title,
         "currency": end.book.settings.currency,
         "alerts": read_alerts(end, record.known),
-        "notes": [note for root in record.roots if (note := coverage(end.exposures.get(root.portfolio)))],
+        "notes": _notes(record),
         "findings": findings(record, best),
         "lone_root": lone_root,
         "drawings": drawings,
@@ -41,3 +42,13 @@ def render_period(record: PeriodRecord) -> bytes:
         ],
     }
     return environment().get_template("period.html").render(context).encode()
+
+
+def _notes(record: PeriodRecord) -> list[str]:
+    notes = [coverage(record.end.exposures.get(root.portfolio)) for root in record.roots]
+    if record.unread_steps:
+        notes.append(
+            f"This leaves out {count(record.unread_steps, 'step')} of review recorded since the last run. "
+            "Do `varsleuth run`, and write the report again."
+        )
+    return [note for note in notes if note]

@@ -11,6 +11,7 @@ from varsleuth.backtests.basel import traffic_light
 from varsleuth.backtests.rolling import regulatory_counts
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput
+from varsleuth.inputs.reviews import load_reviews
 from varsleuth.measures.settings import HISTORICAL
 from varsleuth.report.breaches import breaches
 from varsleuth.report.cases import CAUSES, Case, read_cases
@@ -21,7 +22,7 @@ from varsleuth.report.profiles import historical_backtests
 from varsleuth.report.register import Register
 from varsleuth.report.rows import Row, grouped, keyed, rows
 from varsleuth.report.wording import iso
-from varsleuth.warehouse.report import backtest_series, restated_days, standing_exceptions
+from varsleuth.warehouse.report import backtest_series, restated_days, standing_exceptions, withdrawn_breaches
 from varsleuth.warehouse.sign_off import read_register
 from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS
@@ -210,6 +211,18 @@ class PeriodRecord:
         """By portfolio, the rows of `limit_use` for the closes at which it was over a limit."""
         found = self.end.warehouse.read(LIMIT_USE, self.days[0], self.end.day, breached=True)
         return grouped(self.end.ours(found), "portfolio")
+
+    @cached_property
+    def withdrawn_breaches(self) -> list[Row]:
+        """Limits have no dates, so raising one takes back the breaches that were published under the old."""
+        return rows(self.end.ours(withdrawn_breaches(self.end.warehouse, self.days[0], self.end.day, self.known)))
+
+    @cached_property
+    def unread_steps(self) -> int:
+        """How many steps in the review of the period's exceptions were recorded since the last run."""
+        steps = self.end.ours(load_reviews(self.end.book))
+        recorded = steps["date"].isin(self.days) & (steps["as_of"] <= self.known)
+        return max(int(recorded.sum()) - sum(map(len, self.reviews.values())), 0)
 
     @cached_property
     def data_issues(self) -> list[Row]:

@@ -156,3 +156,15 @@ def restated_days(warehouse: Warehouse, first: Day, last: Day, known: Day, portf
         """,
         {"first": first.date(), "last": last.date(), "known": known.date(), "names": list(portfolios)},
     )
+
+
+def withdrawn_breaches(warehouse: Warehouse, first: Day, last: Day, known: Day) -> pd.DataFrame:
+    """The date and portfolio of each limit breach that was published, and that the runs up to `known` took back."""
+    return warehouse.query(
+        """
+        SELECT date, portfolio FROM restatements
+        WHERE table_name = 'limit_use' AND date BETWEEN $first AND $last AND as_of <= $known
+        GROUP BY ALL HAVING last(old_value ORDER BY run_number) = 'true' ORDER BY ALL
+        """,
+        {"first": first.date(), "last": last.date(), "known": known.date()},
+    )

@@ -3,6 +3,7 @@
 from varsleuth.warehouse import tables
 from varsleuth.warehouse.store import Day, Warehouse, quoted
 from varsleuth.warehouse.table import Table
+from varsleuth.warehouse.tables import capital, credit
 from varsleuth.warehouse.tables.sign_off import PNL_DAYS
 
 TOLERANCE = 1e-9
@@ -10,6 +11,8 @@ TOLERANCE = 1e-9
 
 HISTORY = "_history"
 WATCHED = [table for table in tables.TABLES if table.published]
+_OPTIONAL = {table.name for table in (*capital.TABLES, *credit.TABLES)}
+"""A setting turns these on and off. A row that comes or goes with it restates nothing, unless it is a limit breach."""
 
 _BREACHES = 'FROM var_breaches WHERE "date" BETWEEN $since AND $until'
 # The view `exceptions` has the clean ones. These are the rest: a reviewed exception that is gone, whose status is
@@ -77,6 +80,10 @@ def _moves(table: Table) -> str:
         moved = f"{old} IS DISTINCT FROM {new}"
         if types[figure] == "DOUBLE":
             moved += f" AND coalesce(abs({old} - {new}) > {TOLERANCE} * greatest(abs({old}), 1), true)"
+        if table.name in _OPTIONAL and types[figure] == "BOOLEAN":
+            moved = f"coalesce({old}, false) <> coalesce({new}, false)"
+        elif table.name in _OPTIONAL:
+            moved += f' AND old."{day}" = new."{day}"'
         figures.append(f"CASE WHEN {moved} THEN ['{figure}', {old}::VARCHAR, {new}::VARCHAR] END")
     same_key = " AND ".join(f'old."{name}" IS NOT DISTINCT FROM new."{name}"' for name in key)
     name = table.views[0].name if table.name.endswith(HISTORY) else table.name
