@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from varsleuth.inputs.sheets.headers import is_known
@@ -22,6 +23,13 @@ _READS_WELL = {
     "cp1252": re.compile(r"(?!.*[À-ÿ]{4})[\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üÿœŒ€£¥©®™°§µ·‘’“”–—…•\xa0]*"),
     "cp1251": re.compile(r"(?!.*([а-я][А-Я]|[А-я][A-Za-z]|[A-Za-z][А-я]))[\x00-\x7fА-яЁёЄєІіЇї№«»–—\xa0]*"),
 }
+# Korean and simplified Chinese put their everyday characters at the same bytes, but Korean's end sooner.
+_EVERYDAY_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1\xa3\xb0-\xd7][\xa1-\xfe])*")
+_EVERYDAY_KOREAN = re.compile(rb"(?:[\x00-\x7f]|[\xa1\xa3\xb0-\xc8][\xa1-\xfe])*")
+_USUAL_SYLLABLE = re.compile(
+    "[\u1100-\u1112][\u1161\u1162\u1165-\u116a\u116c-\u116f\u1171-\u1175][\u11a8\u11ab\u11af\u11b7\u11b8\u11ba\u11bc]?"
+)
+"""In its letters: without the vowels and final consonants that names and trade words seldom have."""
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
 _SAMPLE_BYTES = 1 << 20
 
@@ -82,12 +90,23 @@ def _likely_code_pages(words: list[bytes]) -> Iterator[str]:
     for page, pattern in _READS_WELL.items():
         if words and all(pattern.fullmatch(word[:200].decode(page, "replace")) for word in words):
             yield page
+    if words and all(map(_EVERYDAY_CHINESE.fullmatch, words)):
+        yield "cp949" if _reads_as_korean(words) else "gb18030"
 
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
     for match in from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES, threshold=0.5, enable_fallback=False):
         if words:
             yield match.encoding
+
+
+def _reads_as_korean(words: list[bytes]) -> bool:
+    """Chinese that is read as Korean has Hanja among its syllables, or many syllables that are seldom written."""
+    if not all(map(_EVERYDAY_KOREAN.fullmatch, words)):
+        return False
+    syllables = re.findall("[가-힣]", b" ".join(words).decode("cp949", "replace"))
+    unusual = sum(not _USUAL_SYLLABLE.fullmatch(unicodedata.normalize("NFD", syllable)) for syllable in syllables)
+    return 5 * unusual <= len(syllables)
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
