@@ -78,10 +78,13 @@ def neutralising_hedges(priced: Priced, greeks: FloatArray) -> pd.DataFrame:
         }
     )
     key = ["cell", "underlying"]
+    lines = [b.levels[:, :4] if isinstance(b.pricer, OptionPricer) else np.zeros((len(b), 4)) for b in batches]
+    levels = np.vstack(lines)[priced.lines.of_position]
+    # No call can be struck at the close of a share that is written off.
+    options &= levels[:, 0] != 0
     largest = held[options].assign(size=lambda rows: rows["vega"].abs()).groupby(key)["size"].idxmax()
     delta, gamma, vega = held.groupby(key).sum().loc[largest.index].to_numpy().T
-    lines = [b.levels[:, :4] if isinstance(b.pricer, OptionPricer) else np.zeros((len(b), 4)) for b in batches]
-    spot, volatility, rate, dividend = np.vstack(lines)[priced.lines.of_position[largest.to_numpy(np.intp)]].T
+    spot, volatility, rate, dividend = levels[largest.to_numpy(np.intp)].T
 
     calls = [black_scholes(spot, spot, days / DAYS_A_YEAR, volatility, rate, dividend) for days in HEDGE_DAYS]
     hedge = neutralising_trades(
