@@ -65,7 +65,8 @@ def _positions(run: Run, credit: "CreditInputs") -> Iterator[tuple[pd.DatetimeIn
         yield run.days, _NO_ROWS, _NO_ROWS
         return
     listings = credit.listings.rename(lambda factor: latest_name(factor, run.settings.model.renamed))
-    claims = Claims.of(run.holdings.contracts, listings[~listings.index.duplicated()], credit.settings.losses)
+    listings = listings[~listings.index.duplicated()]
+    claims = Claims.of(run.holdings.contracts, listings, credit.settings.losses, credit.defaulted_on)
     for priced in run.holdings.priced(run.days):
         yield priced.days, position_losses(priced, claims), unvalued(priced)
 

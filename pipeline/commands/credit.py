@@ -47,6 +47,7 @@ def fit(
     weight: Annotated[str | None, _option("COLUMN", "Count each loan by this, such as its exposure.")] = None,
     borrower: Annotated[str | None, _option("COLUMN", "Keep each borrower's loans in one fold.")] = None,
     models: Annotated[str, _option("A,B", "Compare only these with the mean and the raw logit.")] = "",
+    pick: Annotated[str | None, _option("MODEL", "Take this model, whichever scores best.")] = None,
     show_bins: Annotated[bool, typer.Option("--bins", help="Print each predictor's bins too.")] = False,
     cuts: Annotated[list[str] | None, _option("COLUMN=30,35", "Set a predictor's bins by hand. Repeatable.")] = None,
     special: Annotated[list[str] | None, _option("COLUMN=-999", "Give values bins of their own. Repeatable.")] = None,
@@ -82,7 +83,7 @@ def fit(
         _require_predictors(option, _listed(given), names)
     if not 0 <= discount_rate <= 100 or 0 < discount_rate < 0.2:
         raise BadInput(f"--discount-rate is in percent, such as 5 for 5%, and not {discount_rate:g}.")
-    model_names(_listed(models))
+    model_names([*_listed(models), *([pick] if pick else [])])
     _check_destination(save, file, recoveries)
     formats = format_options(
         date_order=date_order, decimal=decimal, encoding=encoding, delimiter=delimiter, sheet=sheet, column=column
@@ -109,6 +110,7 @@ def fit(
             borrowers=sample.extras.get("borrower"),
             weights=sample.extras.get("weight"),
             models=_listed(models),
+            pick=pick,
             bins=_bins(sample.predictors, cuts or [], special or [], _listed(monotone)),
             lowest=lowest_value(target),
             seed=seed,
@@ -116,7 +118,8 @@ def fit(
         )
     if save:
         _save(found.model.to_json(), save)
-    for note in [*sample.notes, *([f"Saved the model in {save}."] if save else [])]:
+    caveats = output.bins_caveat(found.model) if show_bins or cuts or special or monotone else []
+    for note in [*sample.notes, *caveats, *([f"Saved the model in {save}."] if save else [])]:
         print(naming_options(note), file=sys.stderr)
     if as_json:
         print(json.dumps(output.as_json(found, sample), indent=2, allow_nan=False))

@@ -13,8 +13,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
+from varsleuth.core.errors import did_you_mean
 from varsleuth.credit import Comparison, CreditModel
 from varsleuth.credit.health import LARGE_SHIFT, SIGNIFICANCE, shifts
+from varsleuth.credit.models.kinds import ON_BINS_ALONE
 from varsleuth.credit.predictors import is_flag
 from varsleuth.credit.targets import EAD_FORMS, exposure_at_default
 from varsleuth.inputs.readers.loan_samples import LoanSample
@@ -37,7 +39,7 @@ def as_json(found: Comparison, sample: LoanSample) -> dict[str, Any]:
     return {
         "target": found.model.target,
         "chosen": found.model.kind,
-        "beats_mean": found.model.kind != "mean",
+        "beats_mean": bool(found.scores.at[found.model.kind, "beats_mean"]),
         "verdict": found.verdict,
         "rows": found.rows,
         "tested": len(found.predictions),
@@ -84,6 +86,16 @@ def print_comparison(found: Comparison, sample: LoanSample, show_bins: bool) -> 
         _print_bins(model)
 
 
+def bins_caveat(model: CreditModel) -> list[str]:
+    """For a user who has set bins or asked to see them, if the model that was picked does not go by them."""
+    if model.kind in ("mean", *ON_BINS_ALONE):
+        return []
+    return [
+        f"The model picked, {model.kind}, does not score by the bins alone, so it need not keep to their cuts, special "
+        "values or order. For one that does, give --pick woe_logit."
+    ]
+
+
 def surprises(model: CreditModel, predictors: pd.DataFrame) -> list[str]:
     """Warnings for predictors that look unlike those that the model was fitted on."""
     notes = []
@@ -94,8 +106,14 @@ def surprises(model: CreditModel, predictors: pd.DataFrame) -> list[str]:
             if len(unseen):
                 notes.append(
                     f'"{name}": {len(unseen):,} of {len(predictors):,} rows have a text that was rare or absent in '
-                    f'training, such as "{unseen.iloc[0]}".'
+                    f'training, such as "{unseen.iloc[0]}".{did_you_mean(unseen.iloc[0], sorted(known))}'
                 )
+        trained_on_missing = model.bins.bins_[name]["rows"][-1] > 0
+        if (missing := predictors[name].isna().sum()) and not trained_on_missing:
+            notes.append(
+                f'"{name}": {missing:,} of {len(predictors):,} rows have no value. No training loan lacked one, so the '
+                "model has not learnt what that means."
+            )
     for name, (index, p_value) in shifts(model.bins, predictors).items():
         if index >= LARGE_SHIFT and p_value <= SIGNIFICANCE:
             notes.append(

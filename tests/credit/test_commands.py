@@ -81,6 +81,7 @@ def test_scoring_keeps_rows_with_missing_and_unseen_values_and_says_so(loans, tm
     result = credit("score", tmp_path / "model.json", saved(new, tmp_path, "new.csv"))
     assert pd.read_csv(io.StringIO(result.stdout))["prediction"].between(0, 1).sum() == 60
     assert '"kind": 30 of 60 rows have a text that was rare or absent' in result.stderr
+    assert '"ltv": 30 of 60 rows have no value. No training loan lacked one' in result.stderr
     assert '"ltv" is spread very differently' in result.stderr
 
 
@@ -127,6 +128,24 @@ def test_the_loans_are_never_overwritten_by_the_model(loans, tmp_path):
     with pytest.raises(BadInput, match="would be lost"):
         credit("fit", file, *FIT, "--save", file)
     assert len(pd.read_csv(file)) == 200
+
+
+def test_a_model_can_be_imposed_and_its_own_bins_are_shown(loans, tmp_path):
+    file = saved(loans, tmp_path)
+    raw = credit("fit", file, *FIT, "--pick", "logit", "--monotone", "ltv")
+    assert "does not score by the bins alone" in raw.stderr
+    noise = credit("fit", file, *FIT, "--predictors", "exposure", "--pick", "woe_logit", "--json").stdout
+    assert (json.loads(noise)["chosen"], json.loads(noise)["beats_mean"]) == ("woe_logit", False)
+    assert "not shown to beat the mean" in json.loads(noise)["verdict"]
+    model = compare_models(loans[["ltv"]], loans["lgd"], models=["logit"], pick="kmeans_logit").model
+    by_bin = pd.Series(model.predict(loans)).groupby(model.bins.bin_numbers(loans)["ltv"])
+    assert (by_bin.max() - by_bin.min()).max() < 1e-12
+
+
+def test_a_target_may_be_in_percent_if_its_header_says_so(loans, tmp_path):
+    file = saved(loans.assign(**{"Loss %": 100 * loans["lgd"]}), tmp_path)
+    found = json.loads(credit("fit", file, *FIT, "--target", "Loss %", "--json").stdout)
+    assert found["mean"] == approx(loans["lgd"].clip(0, 1).mean())
 
 
 def test_hand_set_bins_are_shown(loans, tmp_path):

@@ -1,5 +1,7 @@
 """A small book with two issuers, of which B defaults, and some loans."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,8 +43,9 @@ retrain = "month"
 def files():
     prices = random_prices(["A", "B"], 130).pivot(index="date", columns="factor", values="close").assign(Y=0.0)
     prices.loc[DEFAULT:, "B"] = [0.0] + [np.nan] * (len(prices[DEFAULT:]) - 1)
+    prices["B note"] = np.where(prices.index < DEFAULT, 80.0, 30.0) + np.arange(130) / 100
     held = [("F/One", "A", 10), ("F/One", "A bond", 2), ("F/One", "A put", 4), ("F/Two", "A", -3), ("F/Two", "B", 5)]
-    held += [("G", "B put", 1)]
+    held += [("G", "B put", 1), ("H/Curve", "B bond", 2), ("H/Priced", "B note", 3), ("H/Priced", "A", -1)]
     bond = {"type": "bond", "coupon": 0, "maturity": "2030-01-01", "curve": "Y", "issuer": "Acme"}
     put = {"type": "put", "underlying": "A", "strike": 20, "expiry": "2022-01-03", "volatility": 10}
     sheets = [("Acme", "2021-01-01", "A", 100, 4e3, 2e3, None), ("Acme", "2021-06-12", "A", 100, 9e3, 2e3, None)]
@@ -69,6 +72,8 @@ def files():
                 {"instrument": "A bond", **bond},
                 {"instrument": "A put", **put},
                 {**put, "instrument": "B put", "underlying": "B"},
+                {**bond, "instrument": "B bond", "issuer": "Bust"},
+                {"instrument": "B note", "type": "share", "issuer": "Bust", "seniority": "senior"},
             ]
         ),
         "issuers": pd.DataFrame(
@@ -97,8 +102,27 @@ def as_known(day):
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
     path = write_book(tmp_path_factory.mktemp("credit"), SETTINGS, **files())
-    run_book(path, only=STAGES)
+    run_book(path, only=[*STAGES, "greeks"])
     return path
+
+
+def copy_with(book, path, settings="", **changed):
+    """The book's inputs with some files replaced. Its cache comes along, so that only those are read again."""
+    shutil.copytree(book, path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("warehouse.duckdb"))
+    for name, frame in changed.items():
+        frame.to_csv(path / f"{name}.csv", index=False)
+    toml = path / "varsleuth.toml"
+    toml.write_text(toml.read_text().replace('retrain = "month"\n', f'retrain = "month"\n{settings}\n'))
+    return path
+
+
+def digests_of(path):
+    return load_inputs(Book.open(path)).digests(pd.Timestamp("2021-05-26"))
+
+
+@pytest.fixture(scope="module")
+def digests(book):
+    return digests_of(book)
 
 
 def on(book, name, day, key):
@@ -139,21 +163,43 @@ def test_a_zero_price_after_the_default_is_a_loss_and_needs_no_more_prices(book)
     assert not table(book, "data_issues").query("subject == 'B'")["kind"].isin(["zero", "filled", "stale"]).any()
 
 
-def test_a_zero_price_without_a_default_is_still_missing(tmp_path):
-    given = files()
-    given["issuers"]["default_date"] = None
-    inputs = load_inputs(Book.open(write_book(tmp_path, SETTINGS, **given)))
+def test_defaulted_debt_with_its_own_prices_has_its_loss_in_the_pnl_and_only_there(book):
+    losses = table(book, "default_losses").query("portfolio == 'H/Priced' and issuer == 'Bust'").set_index("as_of")
+    price = files()["prices"].set_index("date").at["2021-06-18", "B note"]
+    assert losses.loc["2021-06-18":DEFAULT, "bonds"].tolist() == approx([3 * 0.75 * price, 0])
+    pnl = table(book, "position_pnl").query("instrument == 'B note'").set_index("date")["clean_pnl"]
+    assert pnl[DEFAULT] == approx(3 * -49.99)
+
+
+def test_the_page_warns_of_defaulted_bonds_and_keeps_shorts_apart(book):
+    day = pd.Timestamp("2021-06-30")
+    with open_warehouse(book / "warehouse.duckdb") as warehouse:
+        page = read_credit(News(Book.open(book), warehouse, day, "H"))
+    assert [(row["issuer"], row["bonds"]) for row in page.unbooked] == [("Bust", approx(2 * 75))]
+    short = files()["prices"].set_index("date").at[day, "A"]
+    assert (page.total["sum_of_losses"], page.total["jump_to_default"]) == approx((150, 150 - short))
+    assert page.total["has_defaulted"]
+
+
+def test_options_on_a_written_off_share_have_no_hedges(book):
+    hedges = table(book, "hedges")
+    assert hedges.query("portfolio == 'G'")["as_of"].max() == pd.Timestamp("2021-06-18")
+
+
+def test_a_zero_price_without_a_default_is_still_missing(book, tmp_path):
+    inputs = load_inputs(Book.open(copy_with(book, tmp_path, issuers=files()["issuers"].assign(default_date=None))))
     assert "zero" in inputs.issues["sources"]["kind"].tolist()
     assert "written_off" not in inputs.prices
 
 
-def test_a_defaulted_bond_a_misspelt_issuer_and_missing_recoveries_are_pointed_out(tmp_path):
+def test_a_defaulted_bond_a_misspelt_issuer_and_missing_recoveries_are_pointed_out(book, tmp_path):
     given = files()
-    given["instruments"]["issuer"] = ["Bust", "ACME", None]
+    given["instruments"].loc[:1, "issuer"] = ["Bust", "ACME"]
     given["recoveries"] = given["recoveries"][100:]
-    doubts = load_inputs(Book.open(write_book(tmp_path, SETTINGS, **given))).issues["credit"].set_index("subject")
+    doubts = load_inputs(Book.open(copy_with(book, tmp_path, **given))).issues["credit"].set_index("subject")
     assert "count as total losses" in doubts.at["defaults.csv", "detail"]
-    assert doubts.at["A bond", "date"] == DEFAULT
+    assert doubts.loc["A bond", "date"].tolist() == [DEFAULT, pd.Timestamp("2030-01-01")]
+    assert "repaid in full" in doubts.loc["A bond", "detail"].iloc[1]
     assert 'another issuer than "Acme"' in doubts.at["ACME", "detail"]
 
 
@@ -163,7 +209,7 @@ def test_a_split_leaves_the_equity_as_it_was(book, tmp_path):
     prices.loc[prices["factor"] == "A", "close"] /= 2
     given["prices"] = prices.assign(split=np.where((prices["factor"] == "A") & (prices["date"] == "2021-06-07"), 2, 0))
     given["issuers"].loc[1, "shares"] = 200
-    run_book(write_book(tmp_path, SETTINGS, **given), only=["issuer_risk"])
+    run_book(copy_with(book, tmp_path, **given), only=["issuer_risk"])
     pd.testing.assert_frame_equal(table(tmp_path, "issuer_risk"), table(book, "issuer_risk"), rtol=1e-8)
 
 
@@ -228,12 +274,36 @@ def test_nightly_runs_on_the_files_as_they_stood_equal_the_backfill(book, tmp_pa
         ("facilities", 3, "secured", "no", "2021-07-01"),
     ],
 )
-def test_a_correction_reaches_back_to_the_day_that_it_was_known(book, tmp_path, name, row, column, value, first):
-    changed = files()
-    changed[name].loc[row, column] = value
-    folders = book, write_book(tmp_path, SETTINGS, **changed)
-    digests = pd.concat(load_inputs(Book.open(path)).digests(pd.Timestamp("2021-05-26")) for path in folders)
-    assert str(digests.drop_duplicates(keep=False)["date"].min().date()) == first
+def test_a_correction_reaches_back_to_the_day_that_it_was_known(
+    book, digests, tmp_path, name, row, column, value, first
+):
+    changed = files()[name]
+    changed.loc[row, column] = value
+    both = pd.concat([digests, digests_of(copy_with(book, tmp_path, **{name: changed}))])
+    assert str(both.drop_duplicates(keep=False)["date"].min().date()) == first
+
+
+def test_amounts_that_are_converted_already_pass_with_the_advised_settings(book, tmp_path):
+    settings = '[formats."facilities.csv"]\ncurrency = "USD"\ncolumns = { currency = "" }'
+    path = copy_with(book, tmp_path, settings, facilities=files()["facilities"].assign(Currency="EUR"))
+    inputs = load_inputs(Book.open(path))
+    assert inputs.credit.loans.rows["drawn"].tolist() == [100, 100, 50, 100]
+    assert inputs.issues["facilities"].empty
+
+
+def test_a_title_in_thousands_and_a_header_in_percent_are_honoured(tmp_path):
+    def read(header, values, formats=None):
+        rows = [f"2021-01-04,L{number},F,2,1,{value}" for number, value in enumerate(values)]
+        lines = ["Loans, in USD thousands", f"date,facility,portfolio,limit,drawn,{header}", *rows]
+        (tmp_path / "loans.csv").write_text("\n".join(lines) + "\n")
+        return read_facilities(tmp_path / "loans.csv", formats).frame
+
+    assert read("PD (%)", [0.5, 4])[["drawn", "pd"]].to_numpy().tolist() == [[1000, 0.005], [1000, 0.04]]
+    assert read("PD %", ["0.5%"])["pd"].tolist() == read("PD", [0.005])["pd"].tolist() == [0.005]
+    with pytest.raises(BadInput, match=r"Is 0\.5 then 0\.5% or 50%"):
+        read("PD (%)", [0.5])
+    assert read("PD (%)", [0.5], FormatSettings(scale={"pd": 0.01}))["pd"].tolist() == [0.005]
+    assert read("PD (%)", [0.5], FormatSettings(scale={"pd": 1}))["pd"].tolist() == [0.5]
 
 
 @pytest.mark.parametrize(
@@ -241,7 +311,9 @@ def test_a_correction_reaches_back_to_the_day_that_it_was_known(book, tmp_path, 
     [
         ("facilities", {"pd": 2}, "", 'facilities.csv, line 2, column "pd": this is a fraction'),
         ("facilities", {"facility": "L1"}, "", "line 3: this facility has other figures for the same date on line 2"),
-        ("facilities", {"Currency": ["EUR", "USD"] * 2}, "", "the facilities are in several currencies"),
+        ("facilities", {"Currency": ["EUR", "USD"] * 2}, "", "line 2: the file says that this facility is in EUR"),
+        ("facilities", {"Ccy": "EUR"}, "", "is in EUR, and the book is in USD"),
+        ("facilities", {"drawn": "£50"}, "", "is in GBP, and the book is in USD"),
         ("issuers", {"long_debt": None}, "", "issuers.csv, line 2: only one of the short and the long debt"),
         ("recoveries", {"cost": -1}, "", "most of this column is negative"),
         ("defaults", {"lgd": 45}, "", "Write 45% as 0.45"),
@@ -252,11 +324,10 @@ def test_a_correction_reaches_back_to_the_day_that_it_was_known(book, tmp_path, 
         ("defaults", {}, 'monotone = ["secured"]', '"secured" holds text'),
     ],
 )
-def test_bad_input_is_refused_with_its_place(tmp_path, name, change, setting, message):
-    given = files()
-    given[name] = given[name].assign(**change)
+def test_bad_input_is_refused_with_its_place(book, tmp_path, name, change, setting, message):
+    path = copy_with(book, tmp_path, setting, **{name: files()[name].assign(**change)})
     with pytest.raises(BadInput, match=message):
-        load_inputs(Book.open(write_book(tmp_path, SETTINGS + setting, **given)))
+        load_inputs(Book.open(path))
 
 
 def test_the_page_sets_the_largest_loss_beside_var_and_keeps_to_its_portfolio(book):

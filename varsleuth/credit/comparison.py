@@ -54,11 +54,19 @@ class Comparison:
     mean: float
     """Of the clipped target."""
     in_time_order: bool
+    is_imposed: bool = False
+    """Whether the model was named with `pick`, and not chosen by its scores."""
 
     @property
     def verdict(self) -> str:
         """One sentence on what was chosen, and why."""
         loans = "later loans" if self.in_time_order else "unseen loans"
+        if self.is_imposed:
+            own = self.scores.loc[self.model.kind]
+            gain = f"its squared error is {own['r2']:.1%} below the mean's"
+            finding = gain if own["beats_mean"] else "it is not shown to beat the mean"
+            asked = f"The model is {KINDS[self.model.kind].title}, as asked"
+            return f"{asked}." if self.model.kind == "mean" else f"{asked}: on {loans} {finding}."
         if self.model.kind == "mean":
             how = "steadily enough to rely on" if self.in_time_order else "by more than luck could"
             return f"Nothing beats the mean on {loans} {how}, so the model is the mean: {self.mean:.3f} for every loan."
@@ -76,6 +84,7 @@ def compare_models(
     borrowers: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     models: Sequence[str] | None = None,
+    pick: str | None = None,
     bins: WeightOfEvidence | None = None,
     lowest: float = 0.0,
     seed: int = 0,
@@ -88,7 +97,8 @@ def compare_models(
     of `borrowers` are never on both sides. `weights`, such as exposures, count in fitting and in scoring.
 
     `models` names those to try beside the mean and the raw logit: by default all, or the logits for a 0/1 target.
-    `bins` sets the bins of the models that use them. `progress` is told each step and the share that is done.
+    `pick` names one to take whatever the scores. `bins` sets the bins of the models that use them. `progress` is told
+    each step and the share that is done.
 
     A model beats the mean if its gain is significant at 2.5%. In time order, periods count and not loans, and it must
     also gain in the last fold. If none does, the mean is chosen. Raises `BadInput` for an unknown model or too few
@@ -112,6 +122,8 @@ def compare_models(
     bins = WeightOfEvidence() if bins is None else bins
     described = clone(bins).fit(frame, clipped, weight)
     names = model_names(models, is_flag(scaled)) if len(frame.columns) else ["mean"]
+    if pick:
+        names = model_names([*names, pick])
 
     sample = np.sort(seeded(seed, "credit sample").permutation(counted)[:COMPARED_ROWS])
     folds = _folds(sample, dates, borrowers, seed)
@@ -129,11 +141,15 @@ def compare_models(
     last_fold = len(folds.splits[-1][1]) if dates is not None else len(tested)
     scores = _scores(predictions, clipped[sample[tested]], loans.weight[tested], folds.cluster[tested], last_fold)
     chosen = scores.loc[scores["beats_mean"], "r2"].idxmax() if scores["beats_mean"].any() else "mean"
+    chosen = pick or chosen
+    if chosen == "kmeans_logit":
+        described = clone(bins).set_params(method="kmeans").fit(frame, clipped, weight)
     progress(f"{chosen}, on all loans", len(names) / (len(names) + 1))
     estimator = fitted_copy(KINDS[chosen].make(bins, seed), frame.iloc[counted], scaled[counted], weight[counted])
     model = CreditModel(chosen, str(getattr(target, "name", None) or "target"), lowest, estimator, described)
     mean = float(np.average(clipped, weights=weight))
-    return Comparison(model, scores, predictions, len(frame), int((raw != clipped).sum()), mean, dates is not None)
+    outside = int((raw != clipped).sum())
+    return Comparison(model, scores, predictions, len(frame), outside, mean, dates is not None, bool(pick))
 
 
 def model_names(asked: Sequence[str] | None, for_flag: bool = False) -> list[str]:

@@ -29,12 +29,20 @@ class Claims:
     loss: FloatArray
     """The share of the price, or of a bond's face value, that a default takes."""
     is_debt: np.ndarray
+    defaulted_on: DateArray
+    """NaT where its issuer has not."""
 
     @classmethod
-    def of(cls, contracts: Contracts, listings: pd.DataFrame, losses: Mapping[str, float]) -> "Claims":
+    def of(
+        cls,
+        contracts: Contracts,
+        listings: pd.DataFrame,
+        losses: Mapping[str, float],
+        defaulted_on: Mapping[str, pd.Timestamp],
+    ) -> "Claims":
         """An instrument is its `issuer`'s, or else that of the issuer whose share it is priced on.
 
-        `listings` has `issuer` and `date` by factor, and `losses` is by seniority.
+        `listings` has `issuer` and `date` by factor, `losses` is by seniority, and `defaulted_on` by issuer.
         """
         listed = dict(zip(listings.index, zip(listings["issuer"], listings["date"], strict=True), strict=True))
         rows = []
@@ -45,11 +53,14 @@ class Claims:
                 issuer, since = instrument.issuer, pd.Timestamp("1900-01-01")
             usual = "senior" if isinstance(instrument, Bond | Cash) else "equity"
             seniority = (instrument.seniority or usual).casefold() if issuer else usual
-            rows.append((issuer, since, losses[seniority], seniority != "equity"))
-        frame = pd.DataFrame(rows, columns=["issuer", "since", "loss", "is_debt"])
-        since = pd.to_datetime(frame["since"]).to_numpy("datetime64[D]")
+            rows.append((issuer, since, losses[seniority], seniority != "equity", defaulted_on.get(issuer or "")))
+        frame = pd.DataFrame(rows, columns=["issuer", "since", "loss", "is_debt", "defaulted_on"])
         return cls(
-            frame["issuer"].to_numpy(object), since, frame["loss"].to_numpy(float), frame["is_debt"].to_numpy(bool)
+            issuer=frame["issuer"].to_numpy(object),
+            since=pd.to_datetime(frame["since"]).to_numpy("datetime64[D]"),
+            loss=frame["loss"].to_numpy(float),
+            is_debt=frame["is_debt"].to_numpy(bool),
+            defaulted_on=pd.to_datetime(frame["defaulted_on"]).to_numpy("datetime64[D]"),
         )
 
 
@@ -76,6 +87,9 @@ def _unit_losses(priced: Priced, batch: Batch, instruments: IntArray, claims: Cl
     if "price" not in batch.roles:
         # A bond or a deposit is then worth what it recovers of its face value, if that is less.
         return np.maximum(batch.pricer.value - (1 - share_lost), 0)
+    # Once the issuer has defaulted, the price of its debt has the loss in it.
+    has_defaulted = claims.defaulted_on[instruments] <= priced.market.dates[batch.row]
+    share_lost = np.where(claims.is_debt[instruments] & has_defaulted, 0.0, share_lost)
     quote = batch.roles.index("price")
     by_differences = np.array([driver.moves == "difference" for driver in priced.market.drivers])
     moves = np.zeros((*batch.column.shape, 1))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.book.settings.credit import CreditSettings
+from varsleuth.book.settings.formats import series_pattern
 from varsleuth.core.errors import BadInput, did_you_mean, place
 from varsleuth.credit.cohorts import KEY, LGD, DefaultHistory
 from varsleuth.credit.facilities import LoanBook
@@ -15,9 +16,13 @@ from varsleuth.inputs.cache.digests import dated_digests
 from varsleuth.inputs.cache.store import Summaries
 from varsleuth.inputs.cache.summaries import as_issues
 from varsleuth.inputs.credit_predictors import own_columns, resolve_predictors
+from varsleuth.inputs.engines.rates import may_be
+from varsleuth.inputs.engines.wording import UNSURE
+from varsleuth.inputs.readers.credit_units import STATED_CURRENCY
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.write_offs import WRITTEN_OFF, mark_write_offs
 from varsleuth.valuation.instruments.bond import Bond
+from varsleuth.valuation.instruments.cash import Cash
 from varsleuth.valuation.instruments.instrument import Instrument
 
 
@@ -40,6 +45,13 @@ class CreditInputs:
         if self.sheets is None:
             return pd.DataFrame(columns=["issuer", "date"])
         return self.sheets.drop_duplicates("factor").set_index("factor")[["issuer", "date"]]
+
+    @property
+    def defaulted_on(self) -> dict[str, pd.Timestamp]:
+        """By issuer, for those that have defaulted."""
+        if self.sheets is None:
+            return {}
+        return self.sheets.dropna(subset="defaulted_on").groupby("issuer")["defaulted_on"].first().to_dict()
 
     def with_write_offs(self, prices: pd.DataFrame) -> pd.DataFrame:
         if self.sheets is None or self.sheets["defaulted_on"].isna().all():
@@ -69,7 +81,7 @@ class CreditInputs:
         """The data issues that only several files together show."""
         found = []
         if (sheets := self.sheets) is not None:
-            found += [self._unpriced(sheets, prices), self._misspelt(sheets), self._defaulted_bonds(sheets)]
+            found += [self._unpriced(sheets, prices), self._misspelt(sheets), self._defaulted_debt()]
             found.append(_prices_after_zero(prices))
         if self.history and (paid := self.history.recoveries) is not None:
             first_default = self.history.defaults.groupby("facility")["default_date"].min()
@@ -98,19 +110,31 @@ class CreditInputs:
                 rows.append((near.date, name, detail))
         return pd.DataFrame(rows, columns=["date", "subject", "detail"]).assign(kind="credit")
 
-    def _defaulted_bonds(self, sheets: pd.DataFrame) -> pd.DataFrame:
-        failed = sheets.dropna(subset="defaulted_on").groupby("issuer")["defaulted_on"].first()
-        bonds = [bond for bond in self.instruments.values() if isinstance(bond, Bond) and bond.issuer in failed.index]
-        rows = [(failed[bond.issuer], bond.name) for bond in bonds if bond.maturity > failed[bond.issuer].date()]
-        detail = (
-            "Its issuer has defaulted, but it is still valued on its curve and spread. The P&L shows the loss only as "
-            "far as the spread does, and the rest stays in the loss on default."
-        )
-        return pd.DataFrame(rows, columns=["date", "subject"]).assign(kind="credit", detail=detail)
+    def _defaulted_debt(self) -> pd.DataFrame:
+        """Only a price can say what defaulted debt is worth, and bonds and cash are valued without one."""
+        failed, rows = self.defaulted_on, []
+        for debt in self.instruments.values():
+            if not (day := failed.get(debt.issuer or "")):
+                continue
+            if isinstance(debt, Cash):
+                rows.append((day, debt.name, "it is still valued in full, so the P&L lacks the loss"))
+            elif isinstance(debt, Bond) and debt.maturity >= day.date():
+                rows.append(
+                    (day, debt.name, "it is still valued on its curve and spread, so the P&L may lack the loss")
+                )
+                rows.append((pd.Timestamp(debt.maturity), debt.name, "it counts as repaid in full at its maturity"))
+        found = pd.DataFrame(rows, columns=["date", "subject", "fault"])
+        advice = "To have the loss, give it prices of its own and the type share, with its issuer and seniority."
+        details = [f"Its issuer has defaulted, but {fault}. {advice}" for fault in found.pop("fault")]
+        return found.assign(kind="credit", detail=details)
 
 
 def load_credit(
-    settings: CreditSettings, read: Mapping[str, Summaries], instruments: Mapping[str, Instrument], factors: set[str]
+    settings: CreditSettings,
+    read: Mapping[str, Summaries],
+    instruments: Mapping[str, Instrument],
+    factors: set[str],
+    currency: str | None = None,
 ) -> CreditInputs:
     """From the cached rows of each kind of file. `factors` are those that have prices, or will. Raises `BadInput`."""
     issuers, defaults, recoveries, facilities = (
@@ -122,6 +146,9 @@ def load_credit(
         problems += [] if rows is None else _in_two_files(rows, key)
     if defaults is not None:
         problems += _outcome_problems(defaults, bool(settings.recoveries))
+    if facilities is not None and STATED_CURRENCY in facilities:
+        problems += _foreign_facilities(facilities, currency) if currency else []
+        facilities = facilities.drop(columns=STATED_CURRENCY)
     if problems:
         raise BadInput(*problems)
 
@@ -183,6 +210,20 @@ def _in_two_files(rows: pd.DataFrame, key: list[str]) -> list[str]:
         f"{place(row.file, row.line)}: {row.other} has this {key[1]} for the same date. Keep it in one file."
         for row in twice.itertuples()
     ]
+
+
+def _foreign_facilities(facilities: pd.DataFrame, currency: str) -> Iterator[str]:
+    stated = facilities[STATED_CURRENCY].astype("str")
+    # A bare `UNSURE` is an empty cell among several currencies, and those are refused by themselves.
+    foreign = [code for code in stated.dropna().unique() if code != UNSURE and not may_be(code, currency)]
+    for row in facilities.assign(code=stated)[stated.isin(foreign)].drop_duplicates("file").itertuples():
+        named = " or ".join(row.code.removesuffix(UNSURE).split("|")[:3])
+        yield (
+            f"{place(row.file, row.line)}: the file says that this facility is in {named}, and the book is in "
+            f"{currency}. Facilities are not converted, so write their amounts in {currency}. If they are already, set "
+            f'currency = "{currency}" and columns = {{ currency = "" }} under [formats."{series_pattern(row.file)}"] '
+            "in varsleuth.toml."
+        )
 
 
 def _outcome_problems(defaults: pd.DataFrame, has_recoveries: bool) -> Iterator[str]:

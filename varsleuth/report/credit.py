@@ -65,6 +65,12 @@ class ModelHealth:
     tests: list[Row]
     charts: list[Chart]
 
+    @property
+    def scores_by_bins(self) -> bool:
+        from varsleuth.credit.models.kinds import ON_BINS_ALONE  # brings in scikit-learn
+
+        return self.model is not None and self.model["model"] in ON_BINS_ALONE
+
 
 @dataclass(frozen=True)
 class Credit:
@@ -74,6 +80,8 @@ class Credit:
     """Issuers that are alive and in debt, but have no distance."""
     losses: list[Row]
     """The largest, of the topmost portfolios."""
+    unbooked: list[Row]
+    """Defaulted issuers whose `bonds` are still valued above what they recover, by topmost portfolio."""
     portfolios: list[Row]
     """Those that a default would cost something, by how many times their VaR."""
     loans: list[Row]
@@ -103,6 +111,11 @@ def read_credit(news: News) -> Credit | None:
     var = risk.set_index("portfolio")["var"]
     exposure["var"] = var.reindex(exposure["portfolio"]).to_numpy()
     exposure["multiple"] = exposure["largest_loss"] / exposure["var"].where(exposure["var"] > 0)
+    costs = losses["loss"].clip(lower=0).groupby(losses["portfolio"]).sum(min_count=1)
+    exposure["sum_of_losses"] = costs.reindex(exposure["portfolio"]).to_numpy()
+    losses["has_defaulted"] = losses["issuer"].isin(issuers.loc[issuers["status"] == "defaulted", "issuer"])
+    exposure["has_defaulted"] = exposure["largest_issuer"].isin(losses.loc[losses["has_defaulted"], "issuer"])
+    unbooked = losses[losses["portfolio"].isin(top) & losses["has_defaulted"] & (losses["bonds"] != 0)]
     largest = losses[losses["portfolio"].isin(top) & (losses["loss"] > 0)].nlargest(SHOWN, "loss")
     at_risk = exposure[(exposure["largest_loss"] > 0) | exposure["jump_to_default"].isna()]
     is_listed = issuers["distance"].notna() | ((issuers["status"] == "defaulted") & (issuers["is_news"]))
@@ -120,6 +133,7 @@ def read_credit(news: News) -> Credit | None:
             for row in rows(issuers[issuers["distance"].isna() & ~issuers["status"].isin(["defaulted", "no_debt"])])
         ],
         losses=rows(largest),
+        unbooked=rows(unbooked),
         portfolios=rows(at_risk.sort_values(["multiple", "largest_loss"], ascending=False)),
         loans=rows(loans),
         total=total,

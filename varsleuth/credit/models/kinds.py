@@ -28,6 +28,8 @@ BENCHMARKS = ("mean", "logit")
 """These are compared whichever others are asked for."""
 FOR_FLAGS = ("mean", "logit", "woe_logit", "kmeans_logit")
 """The models of a 0/1 target, unless others are asked for."""
+ON_BINS_ALONE = ("woe_logit", "kmeans_logit", "bic", "ridge", "lasso", "elastic_net")
+"""The models that see nothing of a loan but its bins' weights of evidence."""
 
 KINDS: dict[str, ModelKind] = {
     "mean": ModelKind("the mean", lambda bins, seed: Mean()),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from varsleuth.book.settings.formats import FormatSettings
+from varsleuth.inputs.readers.credit_units import as_fractions, in_whole_units, with_currency
 from varsleuth.inputs.readers.loans import LoanTable
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.keys import check_names
@@ -64,6 +65,7 @@ _FACILITIES = (
     SheetColumn("maturity_years", "number", False),
     SheetColumn("asset_class", "text", False),
     SheetColumn("sales", "number", False),
+    SheetColumn("currency", "text", False, aliases=("ccy", "currency code")),
 )
 _ASSET_CLASSES = {name: name for name in ("corporate", "mortgage", "revolving", "retail")} | {
     "residentialmortgage": "mortgage",
@@ -125,10 +127,6 @@ def read_recoveries(path: str | Path, formats: FormatSettings | None = None, nam
 def read_facilities(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """One row a date and facility, with any further columns. An empty `limit` is the drawn amount."""
     source, frame, _ = _read(path, formats, name, _FACILITIES, further=True)
-    for column in (column for column in frame if folded(column) in ("textcurrency", "textccy")):
-        if frame[column].nunique() > 1:
-            mend = "Write all amounts in the book's currency, and rename or remove this column."
-            source.refuse(f"the facilities are in several currencies. {mend}", column=column.removeprefix(TEXT))
     check_names(source, frame, "portfolio")
     for column in ("pd", "lgd"):
         wrong = (frame[column] < 0) | (frame[column] > 1)
@@ -154,21 +152,34 @@ def _read(
     known: Sequence[SheetColumn],
     further: bool = False,
 ) -> tuple[Source, pd.DataFrame, dict[str, str]]:
-    """The rows, with their amounts scaled as the settings say, and the file's header for each known column."""
+    """The rows, with amounts scaled as the file and settings say, and the file's header for each known column."""
     if formats and isinstance(formats.scale, float):
         by_column = {column.name: formats.scale for column in known if column.name in _MONEY}
         formats = formats.model_copy(update={"scale": by_column})
+    if formats and formats.columns.get("currency") == "":
+        # An empty header switches the column off.
+        known = [column for column in known if column.name != "currency"]
+        others = {column: header for column, header in formats.columns.items() if column != "currency"}
+        formats = formats.model_copy(update={"columns": others})
     source = Source.of(path, formats, name)
     loans = LoanTable.open(source, known, notes_others=not further)
     frame = loans.table.typed(known, loans.found)
     source.raise_problems()
+    for column in ("pd", "lgd"):
+        if column in loans.found:
+            frame[column] = as_fractions(loans, column, frame[column].to_numpy())
+    # A balance sheet "in millions" often counts its shares in millions too, so a title cannot settle the debt alone.
+    if "shares" not in frame:
+        frame = in_whole_units(loans, frame, _MONEY)
+    if "portfolio" in frame:
+        frame = with_currency(loans, frame, _MONEY)
     frame = source.reading(frame.assign(**_further_columns(loans)) if further else frame).frame
     return source, frame, {column: loans.table.header.at(position) for column, position in loans.found.items()}
 
 
 def _finished(source: Source, frame: pd.DataFrame) -> Reading:
     source.raise_problems()
-    return Reading(frame.reset_index(drop=True), issue_frame(source.issues))
+    return Reading(frame.reset_index(drop=True), issue_frame(source.issues).drop_duplicates())
 
 
 def _further_columns(loans: LoanTable) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """One file of loans, read for `credit fit` or `credit score`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from varsleuth.core.errors import BadInput
 from varsleuth.credit.leaks import find_leaks
 from varsleuth.credit.targets import EAD_FORMS, drawing_predictors, ead_target, in_percent, workout_lgd
 from varsleuth.inputs.readers.credit import read_recoveries
+from varsleuth.inputs.readers.credit_units import in_whole_units, says_percent
 from varsleuth.inputs.readers.loans import LoanTable
 from varsleuth.inputs.sheets.reading import Source, quoted
 
@@ -132,7 +133,11 @@ def _target(loans: LoanTable, request: Request, extras: pd.DataFrame, notes: lis
         return _from_recoveries(loans, request.recoveries, request.discount_rate, notes).rename(name)
     position = loans.require([name])[name]
     if loans.holds(position) == "number" and request.event is None:
-        return pd.Series(loans.numbers(position), name=name)
+        values = loans.numbers(position)
+        if says_percent(loans, position) and in_percent(values):
+            notes.append(f"{quoted(name)} is in percent, so it is divided by 100.")
+            values = values / 100
+        return pd.Series(values, name=name)
     words = loans.texts(position)
     wanted = EVENT_WORDS if request.event is None else [request.event.casefold()]
     events = [word for word in words.categories if word.casefold() in wanted]
@@ -153,6 +158,7 @@ def _from_recoveries(loans: LoanTable, path: Path, discount_rate: float, notes: 
             "exposure": loans.numbers(at["exposure"]),
         }
     )
+    defaults = in_whole_units(replace(loans, found=at), defaults, ["exposure"])
     twice = defaults.duplicated(["facility", "default_date"])
     found = ((line, "this default is listed twice. Keep one row.") for line in loans.lines[twice])
     loans.source.refuse_each(found, twice.sum())

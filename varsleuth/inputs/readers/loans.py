@@ -10,7 +10,7 @@ import pyarrow as pa
 from varsleuth.core.arrays import BoolArray, FloatArray
 from varsleuth.core.errors import did_you_mean
 from varsleuth.inputs.sheets.dates import written_date
-from varsleuth.inputs.sheets.grid import Cells
+from varsleuth.inputs.sheets.grid import Cells, Row
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
 from varsleuth.inputs.sheets.numbers import MISSING, holds_numbers, matching
@@ -31,6 +31,8 @@ class LoanTable:
     table: SheetTable
     found: dict[str, int]
     """The positions of the columns that are known by name."""
+    titles: Sequence[Row]
+    """The lines above the header."""
 
     @classmethod
     def open(
@@ -48,8 +50,8 @@ class LoanTable:
         ]
         named = [position for position, cell in enumerate(header.cells) if cell]
         if notes_others:
-            return cls(open_table(source, grid, at, known, found), found)
-        return cls(open_table(source, grid, at, known, found, numeric, named), found)
+            return cls(open_table(source, grid, at, known, found), found, grid.head[:at])
+        return cls(open_table(source, grid, at, known, found, numeric, named), found, grid.head[:at])
 
     @property
     def source(self) -> Source:

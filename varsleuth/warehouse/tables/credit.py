@@ -51,7 +51,11 @@ CREDIT_EXPOSURE = Table(
         Column("rated_ead", "DOUBLE", "The exposure whose PD is given, and that has not defaulted since."),
         Column("merton_ead", "DOUBLE", "The exposure whose expected loss rests on a risk-neutral PD."),
         Column("unrated_ead", "DOUBLE", "The exposure with no PD, which the expected loss leaves out."),
-        Column("jump_to_default", "DOUBLE", "The sum of its default_losses. Null if some positions lack prices."),
+        Column(
+            "jump_to_default",
+            "DOUBLE",
+            "The sum of its default_losses, in which issuers held short offset the rest. Null if prices are missing.",
+        ),
         Column("largest_issuer", "VARCHAR", "The issuer whose default would cost it most. Null if none would."),
         Column("largest_loss", "DOUBLE", "What that default would cost."),
     ),
