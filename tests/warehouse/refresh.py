@@ -45,8 +45,17 @@ def _section(name, comment, columns, key=(), published=()):
     return "\n".join([f"## {name}", "", comment, "", "| Column | Type | Meaning |", "|---|---|---|", *rows, ""])
 
 
+def _made_up(kind):
+    if kind.endswith("[]"):
+        return f"[{_made_up(kind[:-2])}]"
+    return {"VARCHAR": "'made up'", "DATE": "'2020-03-31'", "TIMESTAMP": "'2020-03-31 18:00'"}.get(kind, "1")
+
+
 def write_sample(folder):
-    """Some rows of every table of the demo, after a label has restated a verdict."""
+    """Some rows of every table of the demo, after a label has restated a verdict.
+
+    A table that the demo leaves empty gets one made-up row, so that a migration has something to lose.
+    """
     run_book(book := write_demo(folder / "demo", start="2019-06-03", end="2020-03-31"))
     last = table(book, "exceptions").query("verdict == 'market_move'").tail(1)
     last[["date", "portfolio"]].assign(label="model_issue", note="A sample.").to_csv(book / "labels.csv", index=False)
@@ -54,9 +63,13 @@ def write_sample(folder):
     with files.connect(folder / "sample.duckdb", files.WRITING) as connection:
         schema.create(connection)
         files.attach(connection, book / "warehouse.duckdb", "demo", "READ_ONLY")
-        for name in (declared.name for declared in schema.ALL_TABLES):
+        for declared in schema.ALL_TABLES:
+            name = declared.name
             simulated = "WHERE factor LIKE 'SIMULATED%'" * (name == "prices")
             connection.execute(f"INSERT INTO {name} FROM demo.{name} {simulated} ORDER BY rowid DESC LIMIT 12")
+            if not connection.sql(f"FROM {name}").fetchall():
+                cells = ", ".join(_made_up(column.type) for column in declared.columns)
+                connection.execute(f"INSERT INTO {name} VALUES ({cells})")
     return folder / "sample.duckdb"
 
 
