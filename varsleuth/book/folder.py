@@ -18,7 +18,24 @@ def book_folder(path: str | Path | None) -> Path:
 
 @dataclass(frozen=True)
 class Book:
-    """A folder with `varsleuth.toml`, the input files, and what the pipeline writes beside them."""
+    """A folder with `varsleuth.toml`, the input files, and what the pipeline writes beside them.
+
+    Make one with `Book.open(path)`. That reads the settings but no input file, and raises `BadInput` if they are
+    missing or wrong.
+
+    Attributes:
+        path: The folder.
+        settings: Its `Settings`.
+        calendar: Its trading calendar.
+        warehouse, reports: The paths of `warehouse.duckdb` and of the folder of reports.
+
+    >>> import pathlib, tempfile
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> _ = (folder / "varsleuth.toml").write_text('vectors = { files = ["vectors.csv"], pnl = "pnl.csv" }')
+    >>> book = Book.open(folder)
+    >>> book.settings.currency, book.warehouse.name
+    ('USD', 'warehouse.duckdb')
+    """
 
     path: Path
     settings: Settings

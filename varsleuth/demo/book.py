@@ -28,11 +28,24 @@ _TERMS = (
 
 
 def write_demo(path: str | Path, start: str | date | None = None, end: str | date | None = None) -> Path:
-    """Write the demo book's settings and input files into the folder `path`, and return that folder.
+    """Write the demo book's settings and input files, without running it. It may be written again over itself.
 
-    `start` and `end` narrow its P&L days, which run from 2016-01-04 to 2022-12-28; the inputs of the days that remain
-    are the same. It may be written again over itself. BadInput is raised, and nothing written, if the folder holds
-    another book or a file would be lost.
+    Args:
+        path: The folder.
+        start: The first day with a P&L, from 2016-01-04 on.
+        end: The last, up to 2022-12-28. A narrower span has the same inputs on its days.
+
+    Returns:
+        The folder.
+
+    Raises:
+        BadInput: If the folder holds another book, or a file would be lost. Nothing is written then.
+        ValueError: If the span holds none of the demo's trading days.
+
+    >>> import tempfile
+    >>> folder = write_demo(tempfile.mkdtemp(), start="2016-01-04", end="2016-01-08")
+    >>> (folder / "varsleuth.toml").exists()
+    True
     """
     real = real_prices()
     days = real.loc[FIRST_PNL:].loc[pd.Timestamp(start or FIRST_PNL) : pd.Timestamp(end or LAST_PRICE)].index

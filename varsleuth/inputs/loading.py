@@ -85,7 +85,7 @@ def load_inputs(book: Book, fetch: bool = False, advance: Callable[[float], None
         from varsleuth.inputs.credit import load_credit  # brings in the credit library, which other books are spared
 
         factors = {*inputs.prices["factor"].unique(), *book.settings.prices.yahoo}
-        inputs.credit = load_credit(book.settings.credit, read, instruments, factors)
+        inputs.credit = load_credit(book.settings.credit, read, instruments, factors, book.settings.currency)
         inputs.prices = inputs.credit.with_write_offs(inputs.prices)
         inputs.issues["credit"] = inputs.credit.doubts(inputs.prices)
     if len(fills := read["trades"].get("rows", ())):

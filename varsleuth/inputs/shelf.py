@@ -87,9 +87,9 @@ class Shelf:
         return notes_by_series(first_of_each_note(issues[~idle]), self._names)
 
     def check_formats(self) -> None:
-        """After all kinds are read: refuse a `[formats]` setting that would move figures, but acts on no file.
+        """After all kinds are read: refuse a `[formats]` pattern, or a setting in one, that acts on no file.
 
-        A pattern with other settings, such as `date_order`, may wait for files that have not come yet.
+        Behind a misspelt pattern, a file would be read with the wrong column or decimal mark, and nothing would say so.
         """
         if self.problems:
             return
@@ -97,7 +97,7 @@ class Shelf:
             at = f'varsleuth.toml: [formats."{pattern}"]'
             files = [(kind, name) for kind, names in self.found.items() for name in names]
             covered = [(kind, name) for kind, name in files if pattern_matches(pattern, name)]
-            if not covered and any(stated_settings(formats)):
+            if not covered:
                 hint = did_you_mean(pattern, [name for _, name in files][:2000])
                 self.problems.append(f"{at}: matches none of the files that the book reads.{hint}")
                 continue

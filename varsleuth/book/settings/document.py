@@ -28,6 +28,15 @@ from varsleuth.valuation.settings.stress import StressSettings
 
 
 class Settings(Section):
+    """All of `varsleuth.toml`, checked and with its defaults. Each key and section is an attribute.
+
+    `read_settings` makes one from a file. `Settings.model_validate` makes one from a dictionary, and raises pydantic's
+    `ValidationError` for an unknown key or a wrong value.
+
+    >>> Settings.model_validate({"vectors": {"files": ["vectors.csv"], "pnl": "pnl.csv"}}).risk.lookback
+    250
+    """
+
     calendar: str = "XNYS"
     currency: str = "USD"
     start: date | None = None
