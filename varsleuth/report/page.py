@@ -111,7 +111,7 @@ def render(news: News, waiting: str = "") -> bytes:
         "register": current_register(news),
         "standings": standings,
         "profiles": profiles,
-        "today": cases[:listed],
+        "today": sorted(cases[:listed], key=lambda case: (*case.urgency[:2], not case.hides_a_flaw)),
         "cases": filed,
         "cases_left_out": len(wanted) - len(filed),
         "credit": read_credit(news),
