@@ -134,7 +134,7 @@ def load_credit(
     read: Mapping[str, Summaries],
     instruments: Mapping[str, Instrument],
     factors: set[str],
-    currency: str | None = None,
+    currency: str,
 ) -> CreditInputs:
     """From the cached rows of each kind of file. `factors` are those that have prices, or will. Raises `BadInput`."""
     issuers, defaults, recoveries, facilities = (
@@ -147,7 +147,7 @@ def load_credit(
     if defaults is not None:
         problems += _outcome_problems(defaults, bool(settings.recoveries))
     if facilities is not None and STATED_CURRENCY in facilities:
-        problems += _foreign_facilities(facilities, currency) if currency else []
+        problems += _foreign_facilities(facilities, currency)
         facilities = facilities.drop(columns=STATED_CURRENCY)
     if problems:
         raise BadInput(*problems)
