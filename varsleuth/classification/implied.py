@@ -6,7 +6,21 @@ from varsleuth.core.arrays import FloatArray
 
 
 def uniform_pool(size: int, random: np.random.Generator) -> FloatArray:
-    """The grid (i − ½) / size in random order. Dropped in ascending order, it would drag the series upwards."""
+    """The starting pool for `implied_p_values`: the even grid (i − ½) / size, in random order.
+
+    The order matters, because its members are replaced one by one. An ascending pool would drag the series upwards.
+
+    Args:
+        size: The number of members, M.
+        random: A NumPy generator.
+
+    Returns:
+        The pool, (size,).
+
+    >>> import numpy as np
+    >>> sorted(uniform_pool(4, np.random.default_rng(0)).tolist())
+    [0.125, 0.375, 0.625, 0.875]
+    """
     return random.permutation((np.arange(size) + 0.5) / size)
 
 
@@ -32,10 +46,25 @@ def next_implied_p_value(pool: FloatArray, clean_pv: FloatArray, penalty: float)
 def implied_p_values(
     clean_pv: FloatArray, pool: FloatArray, penalty: float = 0.1, earlier: FloatArray | None = None, first_day: int = 0
 ) -> FloatArray:
-    """The implied p-values of `clean_pv`, which is (days,) or (days, series), starting from the uniform `pool` (M,).
+    """Xiong's implied p-values: each clean p-value, moved just enough to keep the last M days uniform (eq. 15).
 
-    Day m's result takes slot m mod M, so the series never runs out. A day with a NaN gives NaN and puts the slot's
-    uniform member back. To carry on from day `first_day`, pass the results of up to M days before it as `earlier`.
+    Day m's result takes slot m mod M of the pool, so the series never runs out. A day with NaN gives NaN, and puts the
+    slot's uniform member back.
+
+    Args:
+        clean_pv: The p-values of the clean P&L, (days,) or (days, series). They are not checked.
+        pool: The M values to start from, as `uniform_pool` gives them.
+        penalty: The λ of eq. 15.
+        earlier: To carry on a series, the results of up to M days before `first_day`.
+        first_day: The number of days that came before `clean_pv`.
+
+    Returns:
+        The implied p-values, in the shape of `clean_pv`.
+
+    >>> import numpy as np
+    >>> pool = uniform_pool(250, np.random.default_rng(0))
+    >>> implied_p_values(np.array([0.01, 0.5, np.nan]), pool).round(2).tolist()
+    [0.03, 0.54, nan]
     """
     clean = np.asarray(clean_pv, float)
     columns = clean if clean.ndim == 2 else clean[:, None]

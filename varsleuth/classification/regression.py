@@ -30,15 +30,28 @@ MOST_EVIDENCE = 12
 
 @dataclass(frozen=True)
 class VarPnlFit:
-    """One value for each portfolio of the earlier vectors."""
+    """What `fit_var_pnl` returns. Each array has one value for each portfolio of the earlier vectors.
+
+    Attributes:
+        pnl, error: The estimate of the day's VaR P&L, and its standard error.
+        volatility: The root mean square of the earlier vector.
+        heaviness: The variance of the day's move, as a multiple of a usual day's.
+
+    >>> import numpy as np, pandas as pd
+    >>> from varsleuth.classification import DayVectors
+    >>> dates = pd.bdate_range("2024-01-01", periods=101)
+    >>> pnl = np.random.default_rng(0).standard_normal((1, 101))
+    >>> pnl[0, -1] = -4
+    >>> earlier = DayVectors(dates[-2], ["Desk"], dates[:-1].to_numpy(), pnl[:, :-1])
+    >>> later = DayVectors(dates[-1], ["Desk"], dates[1:].to_numpy(), pnl[:, 1:])
+    >>> fit_var_pnl(earlier, [later], dates.to_numpy()[-1]).pnl.round(2).tolist()  # it did not trade
+    [-4.0]
+    """
 
     pnl: FloatArray
     error: FloatArray
-    """The standard error of `pnl`."""
     volatility: FloatArray
-    """The root mean square of the earlier vector."""
     heaviness: FloatArray
-    """The variance of the day's move as a multiple of a usual day's."""
 
 
 def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime64) -> VarPnlFit:

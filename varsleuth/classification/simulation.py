@@ -24,10 +24,30 @@ def simulate_portfolio(
     forward_days: int = 5,
     confidence: Sequence[float] = (0.95,),
 ) -> pd.DataFrame:
-    """One row a day and confidence: `day`, the P&Ls, `var`, and the clean, VaR and forward p-values `pv_1`, `pv_2`...
+    """Simulate a portfolio whose true verdicts are known, as in Xiong's paper.
 
-    VaR P&L is standard normal, and unexplained P&L is independent and normal with standard deviation `unexplained`.
-    Exposures follow an AR(1) series with the given daily persistence, scaled to unit risk. With 1 they never change.
+    Its VaR P&L is standard normal. Its exposures follow an AR(1) series, scaled to unit risk.
+
+    Args:
+        days: The number of days.
+        random: A NumPy generator.
+        persistence: The exposures' daily persistence, from 0 to 1. With 1 they never change.
+        unexplained: The standard deviation of the unexplained P&L, which is independent and normal.
+        lookback: The number of scenarios in a vector.
+        forward_days: The number of forward p-values.
+        confidence: The VaR's confidences.
+
+    Returns:
+        One row for each day and confidence: `day`, `clean_pnl`, `var_pnl`, `confidence`, `var`, the p-values `clean_pv`
+        and `var_pv`, and the forward p-values `pv_1`, `pv_2` and so on.
+
+    Raises:
+        ValueError: If a confidence is outside (0, 1).
+
+    >>> import numpy as np
+    >>> days = simulate_portfolio(100, np.random.default_rng(0))
+    >>> len(days), bool((days["pv_1"] - days["var_pv"]).abs().max() < 0.01)  # it does not trade, so these agree
+    (100, True)
     """
     returns = random.standard_normal((lookback + days + forward_days - 1, FACTORS))
     exposures = random.standard_normal((days + forward_days, FACTORS))
