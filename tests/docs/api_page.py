@@ -80,7 +80,7 @@ def _signature(function):
 
 def _described_fields(cls):
     """A line for each public field, if the class describes its fields where it declares them."""
-    if "Attributes:" in cls.__doc__ or hasattr(cls, "model_fields"):
+    if "Attributes:" in inspect.getdoc(cls) or hasattr(cls, "model_fields"):
         return []
     (definition,) = ast.parse(inspect.getsource(cls)).body
     notes = {}

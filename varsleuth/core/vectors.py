@@ -85,15 +85,24 @@ class Vectors:
 
 @dataclass(frozen=True)
 class DayVectors:
-    """All vectors made at one close, aligned by scenario date."""
+    """All the scenario vectors made at one close, aligned by scenario date. `fit_var_pnl` takes these.
+
+    Attributes:
+        as_of: The close.
+        portfolios: Their names, sorted.
+        dates: Every scenario date in any of the vectors, ascending.
+        pnl: The scenario P&Ls, (portfolios, scenarios). NaN where a portfolio's vector lacks the date.
+
+    >>> import numpy as np, pandas as pd
+    >>> dates = pd.bdate_range(end="2024-03-15", periods=3)
+    >>> DayVectors(dates[-1], ["Desk"], dates.to_numpy(), np.array([[5.0, -7.0, 1.0]])).pnl.shape
+    (1, 3)
+    """
 
     as_of: pd.Timestamp
     portfolios: list[str]
-    """Sorted."""
     dates: DateArray
-    """(scenarios,): every date in any of the vectors, ascending."""
     pnl: FloatArray
-    """(portfolios, scenarios); NaN where a portfolio's vector lacks the date."""
 
 
 def by_day(block: Sequence[Vectors]) -> Iterator[DayVectors]:

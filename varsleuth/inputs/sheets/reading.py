@@ -24,7 +24,20 @@ _ISSUE_TYPES = {"date": "datetime64[us]", "subject": "str", "kind": "str", "deta
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A validated frame, and what was skipped, assumed or doubted on the way to it."""
+    """What a reader returns: a checked frame, and what was skipped, assumed or suspected on the way to it.
+
+    Attributes:
+        frame: The file's rows, with the columns that the reader lists.
+        issues: One row for each data issue: `date`, `subject`, `kind`, `detail` and `line`.
+
+    >>> import pathlib, tempfile
+    >>> from varsleuth.inputs import read_prices
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "prices.csv")
+    >>> _ = path.write_text("date,factor,close\\n2024-03-15,ACME,101.5\\n2024-03-15,ACME,101.5\\n")
+    >>> reading = read_prices(path)
+    >>> len(reading.frame), reading.issues["kind"].tolist()
+    (1, ['duplicate'])
+    """
 
     frame: pd.DataFrame
     issues: pd.DataFrame
