@@ -22,6 +22,11 @@ class Smile:
 
     Every method takes strikes of any shape, and gives NaN outside the quoted ones: the quotes say nothing about those.
 
+    Attributes:
+        forward, years: The forward price and the time to expiry that it was fitted with.
+        lowest_strike, highest_strike: The range of the quotes.
+        fit_error: The root mean square distance between the smile and the quoted volatilities.
+
     >>> smile = fit_smile([80, 90, 100, 110, 120], [0.2] * 5, forward=100, years=1)
     >>> smile.probability_below([100, 150]).round(4).tolist()
     [0.5398, nan]
@@ -32,12 +37,12 @@ class Smile:
     lowest_strike: float
     highest_strike: float
     fit_error: float
-    """The root mean square distance between the smile and the quoted volatilities."""
     _curve: Chebyshev
     """log(volatility × √years) as a polynomial in asinh(log(strike / forward) / _width)."""
     _width: float
 
     def volatility(self, strikes: ArrayLike) -> FloatArray:
+        """The implied volatility at each strike: 0.2 for 20%."""
         return self._shape(strikes)[1] / np.sqrt(self.years)
 
     def density(self, strikes: ArrayLike) -> FloatArray:
