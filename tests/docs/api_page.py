@@ -62,7 +62,7 @@ def _anchor(name, package):
 def _entry(name, value, package):
     parts = [f"### {_title(name, package)}"]
     if not inspect.isclass(value) or hasattr(value, "fit"):
-        parts.append(f"```python\n{name}{_signature(value)}\n```")
+        parts.append(f"```text\n{name}{_signature(value)}\n```")
     parts += [_markdown(paragraph) for paragraph in inspect.getdoc(value).split("\n\n")]
     if inspect.isclass(value) and (fields := _described_fields(value)):
         parts.append("Attributes:\n\n" + "\n".join(fields))
