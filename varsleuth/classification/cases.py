@@ -8,7 +8,7 @@ from varsleuth.core.arrays import FloatArray
 from varsleuth.core.calendar import TradingCalendar
 
 ESTIMATORS = ("same_day", "reconstruction")
-ESTIMATE = ["var_pnl", "standard_error", "fitted_pnl", "fitted_error", "volatility"]
+ESTIMATE = ["var_pnl", "standard_error", "fitted_pnl", "fitted_error", "volatility", "unexplained_scale"]
 
 
 def gather_cases(
@@ -39,7 +39,8 @@ def gather_cases(
         columns |= {f"{estimator}_{name}": beside(own, name) for name in ESTIMATE}
         columns[f"{estimator}_as_of"] = beside(own, "as_of", np.datetime64("NaT", "us"))
     columns["held_that_evening"] = beside(estimates[estimates["estimator"] == "same_day"], "day_held", False)
-    return pd.concat([exceptions[[*EXCEPTION, "var"]].reset_index(drop=True), pd.DataFrame(columns)], axis=1)
+    figures = exceptions[[*EXCEPTION, "var", "clean_pnl"]].reset_index(drop=True)
+    return pd.concat([figures, pd.DataFrame(columns)], axis=1)
 
 
 def tail_share(cases: pd.DataFrame) -> FloatArray:

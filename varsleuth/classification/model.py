@@ -54,6 +54,10 @@ class Classifier(ABC):
         """The likelier verdict, and a model issue on a tie."""
         return probability >= 0.5
 
+    def surest(self, cases: pd.DataFrame) -> FloatArray:
+        """The most that its verdict on each case may claim, however it was trained."""
+        return np.ones(len(cases))
+
     def candidates(self, features: int) -> list[Parameters]:
         """The grid to tune on, smoothest first, so that a tie goes to the simpler model. Empty if it has none."""
         return []

@@ -42,11 +42,12 @@ def _answers(
     for number, row in enumerate(models.itertuples()):
         if (mine := judge == number).any():
             model_issue[mine], probability[mine] = FittedClassifier.from_row(kind, row).judge(values[mine])
+    surest = kind.surest(cases)
     rows = cases[EXCEPTION].assign(
         classifier=kind.name,
         as_of=as_of,
         verdict=verdict_names(model_issue),
-        p_model_issue=probability,
+        p_model_issue=probability.clip(1 - surest, surest),
         held=cases["held_that_evening"] | (cases["reconstruction_as_of"] <= as_of),
     )
     return rows[judge >= 0].assign(model_id=models["model_id"].array[judge[judge >= 0]])
