@@ -14,7 +14,7 @@ from varsleuth.classification.cases import ESTIMATORS
 from varsleuth.classification.daily import DAY
 from varsleuth.classification.factors.leading import leading_factors
 from varsleuth.classification.factors.moves import FactorMoves
-from varsleuth.classification.factors.suspects import HISTORY, find_suspects, unexplained_pnl
+from varsleuth.classification.factors.suspects import HISTORY, find_suspects, lies_above, unexplained_pnl
 from varsleuth.core.tree import lineage
 from varsleuth.warehouse.classification import exposures_on_eves, new_model_issues
 from varsleuth.warehouse.tables.book import PNL
@@ -56,13 +56,25 @@ def _exposures(run: Run, days: pd.DataFrame) -> pd.DataFrame:
 
 
 def _tasks(run: Run, moves: FactorMoves) -> Iterator[tuple[object, ...]]:
-    """Arguments of `find_suspects`, for the portfolios that had an imported vector in or below them."""
+    """Arguments of `find_suspects`, for the portfolios that were wholly imported on the day.
+
+    Above a valued portfolio, part of the unexplained P&L has known causes, which a suspect would be blamed for.
+    """
     imported_since: dict[str, pd.Timestamp] = {}
     first_closes = run.inputs.vector_index.groupby("portfolio", observed=True)["date"].min()
     for portfolio, first in first_closes.sort_values(ascending=False).items():
         imported_since |= dict.fromkeys(lineage(portfolio), first)
+
+    def imported(rows: pd.DataFrame) -> pd.Series:
+        return rows["date"] > pd.DatetimeIndex([imported_since.get(name) for name in rows["portfolio"]])
+
     issues = new_model_issues(run.warehouse, run.first, run.last)
-    issues = issues[issues["date"] > pd.DatetimeIndex([imported_since.get(name) for name in issues["portfolio"]])]
+    if (issues := issues[imported(issues)]).empty:
+        return
+    book = run.warehouse.read(PNL, issues["date"].min(), issues["date"].max(), [*DAY, "var_pnl"])
+    book = book[book["date"].isin(issues["date"])]
+    valued = book[book["var_pnl"].notna() & ~imported(book)]
+    issues = issues.assign(is_parent=lies_above(issues, book))[~lies_above(issues, valued)]
     for _, some in issues.groupby(run.days.searchsorted(issues["as_of"]) // DAYS_A_TASK):
         since, until = run.calendar.shift(some["date"].min(), -HISTORY), some["as_of"].max()
         portfolios = list(some["portfolio"].unique())

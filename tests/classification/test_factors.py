@@ -102,6 +102,21 @@ def test_noise_and_a_culprit_without_prices_name_nothing():
     assert unpriced.query("portfolio == 'Firm/Shares'")["factor"].isna().all()
 
 
+def test_a_factor_that_only_moves_with_an_unpriced_culprit_is_not_blamed_with_certainty():
+    noise = MOVES["S00"].std() * np.random.default_rng(4).standard_normal(len(MOVES))
+    cousin = (1 + MOVES["S00"] - MOVES["INDEX"] + 0.7 * noise).cumprod()
+    beside = worst_days(inference(PRICES.drop(columns="S00").assign(COUSIN=cousin), since=DAYS[0]))
+    assert beside.query("factor == 'COUSIN'")["probability"].max() < 0.95
+    assert worst_days(inference(cousin.to_frame("COUSIN"), since=DAYS[0]))["factor"].isna().all()
+
+
+def test_a_parent_names_suspects_but_no_stand_in():
+    shares = worst_days(whole()).query("portfolio == 'Firm/Shares'")[["date", "as_of"]]
+    rows = whole().suspects(shares.assign(portfolio="Firm"))
+    assert "S00" in set(rows["factor"])
+    assert rows["stand_in"].isna().all()
+
+
 def test_leading_factors_are_the_largest_losses_of_the_positions():
     day = MOVES.loc[DAYS[-20] :, "INDEX"].idxmin()
     eve = CALENDAR.shift(day, -1)

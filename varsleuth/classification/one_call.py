@@ -19,7 +19,7 @@ from varsleuth.classification.estimates import fit_days, weigh_clean_pnl
 from varsleuth.classification.factors.exposures import ImpliedClose, exposure_rows, imply_exposures
 from varsleuth.classification.factors.moves import FactorMoves
 from varsleuth.classification.factors.prediction import FactorEvidence
-from varsleuth.classification.factors.suspects import COLUMNS, find_suspects, unexplained_pnl
+from varsleuth.classification.factors.suspects import COLUMNS, find_suspects, lies_above, unexplained_pnl
 from varsleuth.classification.implied import uniform_pool
 from varsleuth.classification.known import SCORING_DAYS, TRAINING_DAYS, KnownVerdicts, retraining_days
 from varsleuth.classification.mismatch import MISMATCHED, check_exports
@@ -197,6 +197,7 @@ class Inference:
         exposures = exposure_rows(self.implied)
         exposures = exposures.assign(date=self.calendar.shift_each(exposures["as_of"], 1)).merge(issues[DAY])
         unexplained = unexplained_pnl(self.pnl, self.estimates)
+        issues = issues.assign(is_parent=lies_above(issues, self.pnl))
         return find_suspects(issues, unexplained, exposures, self.moves, self.calendar.days)
 
     def summary(self) -> pd.DataFrame:

@@ -56,6 +56,8 @@ class Part:
     """That it belongs, and not one of its rivals or nothing."""
     variant_share: float
     """The probability of this variant among those of its group."""
+    explained_share: float
+    """The share of the series' variance that all the regressors explain together."""
 
 
 def explain_last_day(
@@ -107,7 +109,7 @@ class _Search:
 
     def likelihood(self, covariance: FloatArray) -> float:
         """The log of the marginal likelihood, at the best overall scale."""
-        factor = dpotrf(covariance, lower=True, clean=False)[0]
+        factor = dpotrf(covariance.T, lower=True, clean=False)[0]  # It is symmetric, and LAPACK reads by column.
         white = dtrtrs(factor, self.series, lower=True)[0]
         return float(-len(white) / 2 * np.log(white @ white) - np.log(factor.diagonal()).sum())
 
@@ -144,7 +146,7 @@ class _Search:
 
     def spread(self, candidate: int, drift: int) -> FloatArray:
         """The covariance that a candidate adds at a size of 1."""
-        return np.outer(self.candidates[candidate], self.candidates[candidate]) * self.drifts[drift]
+        return self.candidates[candidate, :, None] * self.candidates[candidate] * self.drifts[drift]
 
     def next_term(self) -> Term | None:
         covariance = self.covariance()
@@ -210,14 +212,14 @@ class _Search:
         pull = inverse @ self.series
         scale = pull @ self.series / len(pull)
         parts, together = [], self.likelihood(searched)
+        explained = 1 - 1 / (1 + sum(term.size for term in self.terms))
         for term in self.terms:
             gain = together - self.likelihood(searched - term.size * term.covariance) - self.bars[term.candidate]
             probability = 1 / (1 + np.exp(min(-gain - MARGIN, 50)) + term.rival_odds)
             reach = term.size * term.covariance[-1]
             error = np.sqrt(scale * max(reach[-1] - reach @ inverse @ reach, 0))
-            parts.append(
-                Part(term.candidate, float(unit * (reach @ pull)), float(unit * error), probability, term.variant_share)
-            )
+            mean = float(unit * (reach @ pull))
+            parts.append(Part(term.candidate, mean, float(unit * error), probability, term.variant_share, explained))
         return parts
 
 
@@ -228,5 +230,5 @@ def _information(inverse: FloatArray, covariance: FloatArray) -> float:
 
 
 def _inverse(covariance: FloatArray) -> FloatArray:
-    lower = dpotri(dpotrf(covariance, lower=True)[0], lower=True)[0]
+    lower = dpotri(dpotrf(covariance.T, lower=True)[0], lower=True, overwrite_c=True)[0]
     return lower + lower.T - np.diag(lower.diagonal())

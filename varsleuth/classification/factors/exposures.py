@@ -133,12 +133,18 @@ def _who_is_fitted(
         children = tree.children[node]
         if children and covered.issuperset(children):
             total = vectors[[row[child] for child in children]].sum(axis=0)
-            vector = vectors[row[node]]
-            if np.allclose(total, vector, rtol=0, atol=1e-6 * np.nan_to_num(np.abs(vector)).max(), equal_nan=True):
+            if _is_same(total, vectors[row[node]]):
                 sums[node] = children
         if node in imported or node in sums:
             covered.add(node)
     return np.array(sorted(row[name] for name in covered if name not in sums), np.intp), sums
+
+
+def _is_same(total: FloatArray, vector: FloatArray) -> bool:
+    """Whether both have the same scenarios, and agree on them but for rounding."""
+    held = ~np.isnan(vector)
+    close = np.abs(total - vector)[held] <= 1e-6 * np.abs(vector[held]).max(initial=0)
+    return bool(close.all() and np.isnan(total[~held]).all())
 
 
 def _scrambled(name: str) -> int:
@@ -165,7 +171,7 @@ def _select(
     found = Selection(weighted).update(targets * reciprocal(sizes)[:, None], starts, bold)
     for vector, size, (fit, evidence) in zip(vectors, sizes, found, strict=True):
         # In a fit that is close but not exact, stray factors soak up what is left. They are no exposures.
-        factor = np.unique(fit.rows // SHAPES, return_inverse=True)[1]
+        factor = fit.rows // SHAPES
         shown = fit.exact | (np.bincount(factor, np.abs(fit.coefficients))[factor] >= LEAST_SHOWN)
         coefficients = size * fit.coefficients * term_scale[fit.rows] * shown
         share = _explained(vector, vector - size * fit.residual / weights)

@@ -50,7 +50,7 @@ def moves_from_prices(prices: pd.DataFrame, days: pd.DatetimeIndex, stale_after:
     factors, dates, (close, adjusted) = _spread(prices, "date", ["close", "adjusted_close"])
     wanted = days.to_numpy().astype("datetime64[D]")
     latest = np.maximum.accumulate(np.where(np.isnan(close), 0, np.arange(len(dates))), axis=1)
-    source = latest[:, np.searchsorted(dates, wanted, side="right") - 1]
+    source = latest.take(np.searchsorted(dates, wanted, side="right") - 1, axis=1)
     levels, adjusted = np.take_along_axis(close, source, 1), np.take_along_axis(adjusted, source, 1)
     fresh = dates[source] == wanted
 

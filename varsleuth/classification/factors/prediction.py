@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg.lapack import dposv
 
 from varsleuth.classification.factors.exposures import LEAST_EXPLAINED, Supports
 from varsleuth.classification.factors.moves import FactorMoves
@@ -21,6 +22,8 @@ from varsleuth.core.tree import Tree
 from varsleuth.core.vectors import DayVectors
 
 FEWEST_SPARE_DATES = 10
+RIDGE = 1e-12
+"""Keeps the terms' cross products positive definite when one has become a copy of others."""
 SEARCH_ALLOWANCE = 1.1
 """The terms were chosen to fit these very dates, so the residuals understate the error of a new one by about this."""
 
@@ -96,18 +99,18 @@ def _fit(
     if dates < FEWEST_DATES or not len(fitted := np.flatnonzero(spare >= FEWEST_SPARE_DATES)):
         return {}
     rows = np.unique(np.concatenate(chosen))
-    values = terms.values[rows][:, columns]
+    values = terms.values.take(rows, axis=0).compress(columns, axis=1)
     values *= reciprocal(lengths(values[:, :-1]))[:, None]
     weights = heaviness(np.sqrt(dates) * values[rows % SHAPES < SQUARE]) ** -0.5
     values *= weights
     series = series[fitted].compress(columns, axis=2) * weights
-    coefficients, leverage = _least_squares(series, values, [np.searchsorted(rows, chosen[place]) for place in fitted])
-    left = series - (coefficients.reshape(-1, len(rows)) @ values).reshape(series.shape) if len(rows) else series
+    places = [rows.searchsorted(chosen[place]) for place in fitted]
+    left, coefficients, leverage = _least_squares(series, values, places)
 
     size = lengths(series[:, 0])
     rounding = (PRECISION * np.where(size > 0, size, 1)) ** 2 / dates
     rest, variance, misses = _from_later(left[:, 0, :-1], left[:, 1:], leverage, spare[fitted], rounding)
-    by_term, scale = coefficients[:, 0] * values[:, -1], (size > 0) / weights[-1]
+    by_term, scale = coefficients * values[:, -1], (size > 0) / weights[-1]
     pnl, error = scale * (by_term.sum(axis=1) + rest), scale * np.sqrt(SEARCH_ALLOWANCE * variance)
     catch_up = scale * by_term[:, catches_up[rows]].sum(axis=1)
     residuals = np.zeros((len(fitted), len(used)))
@@ -118,17 +121,27 @@ def _fit(
     }
 
 
-def _least_squares(series: FloatArray, terms: FloatArray, chosen: list[IntArray]) -> tuple[FloatArray, FloatArray]:
-    """Each portfolio's series on its `chosen` terms: coefficients shaped (portfolios, series, terms), and leverage."""
-    past, today = terms[:, :-1], terms[:, -1]
-    gram = past @ past.T + 1e-12 * np.eye(len(terms))
-    coefficients, leverage = np.zeros((*series.shape[:2], len(terms))), np.zeros(len(series))
+def _least_squares(
+    series: FloatArray, terms: FloatArray, chosen: list[IntArray]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Fit each portfolio's series on its `chosen` terms, leaving out the last date.
+
+    Gives what is left of the series, the first one's coefficients as (portfolios, terms), and the last date's leverage.
+    """
+    left, coefficients, leverage = series.copy(), np.zeros((len(series), len(terms))), np.zeros(len(series))
+    sides = np.zeros((series.shape[1] + 1, series.shape[2]))
+    sides[-1, -1] = 1
     for place, rows in enumerate(chosen):
         if len(rows):
-            sides = np.vstack([series[place, :, :-1] @ past[rows].T, today[rows]])
-            solved = np.linalg.solve(gram[rows[:, None], rows], sides.T).T
-            coefficients[place][:, rows], leverage[place] = solved[:-1], solved[-1] @ sides[-1]
-    return coefficients, leverage
+            own = terms.take(rows, axis=0)
+            gram = own[:, :-1] @ own[:, :-1].T
+            gram.flat[:: len(rows) + 1] += RIDGE
+            # One more series, which is 1 on the last date alone, gives the leverage in the same solution.
+            sides[:-1, :-1] = series[place, :, :-1]
+            solved = dposv(gram, own @ sides.T, lower=True)[1].T
+            left[place] -= solved[:-1] @ own
+            coefficients[place, rows], leverage[place] = solved[0], solved[-1] @ own[:, -1]
+    return left, coefficients, leverage
 
 
 def _from_later(

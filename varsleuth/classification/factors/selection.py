@@ -25,6 +25,8 @@ MARGIN = 3
 """To enter, a term's squared t-statistic must pass twice the log of the number of factors by this much."""
 LONE_POWER = 5
 """A power of a factor that is not in the fit can single out one odd date, so it needs this many times as much."""
+TO_NEXT_POWER = np.array([SQUARE - RETURN, SQUARE - DIFFERENCE, CUBE - SQUARE, 0])
+"""By shape: how many rows further on the factor's next power is."""
 BOLD = 5
 """The bar of a search that is kept only if it ends in an exact fit."""
 MEMORY = 0.85
@@ -93,7 +95,7 @@ class Selection:
         rows = rows[: int(MOST_TERMS * self.dates)]
         if not len(rows):
             return Fit(rows, np.empty((0, 0)), np.empty(0), vector, float(vector @ vector))
-        chosen = self.terms[rows]
+        chosen = self.terms.take(rows, axis=0)
         factor, failed_at = dpotrf(chosen @ chosen.T, lower=True)
         weakest = failed_at - 1 if failed_at else factor.diagonal().argmin()
         if failed_at or factor[weakest, weakest] ** 2 < LEAST_NEW / 10:
@@ -119,25 +121,29 @@ class Selection:
             growing = [number for number in grown if not fits[number].exact]
         return fits
 
-    def _hurdles(self, rows: IntArray) -> FloatArray:
-        """The multiple of the bar that each term must pass. Those of factors that are in the fit have it easier."""
-        held = np.zeros((len(self.terms) // SHAPES, SHAPES), bool)
-        held.flat[rows] = True
-        hurdles = np.ones(held.shape)
-        hurdles[:, SQUARE] = np.where(held[:, RETURN] | held[:, DIFFERENCE], 1.5, LONE_POWER)
-        hurdles[:, CUBE] = np.where(held[:, SQUARE], 1.5, np.inf)
+    @cached_property
+    def _first_hurdles(self) -> FloatArray:
+        """The multiple of the bar that each term must pass while its factor is not in the fit."""
+        hurdles = np.ones(len(self.terms))
+        hurdles[SQUARE::SHAPES], hurdles[CUBE::SHAPES] = LONE_POWER, np.inf
         # Most factors are shares, so a return wins a near tie with its difference.
-        hurdles[:, DIFFERENCE] = np.where(self.usable[RETURN::SHAPES], 1.5, 1)
-        hurdles[held] = np.inf
-        return hurdles.ravel()
+        hurdles[DIFFERENCE::SHAPES] = np.where(self.usable[RETURN::SHAPES], 1.5, 1)
+        return hurdles
+
+    def _hurdles(self, rows: IntArray) -> FloatArray:
+        """The same beside the terms in `rows`, each of which makes it easier for its next power."""
+        hurdles = self._first_hurdles.copy()
+        hurdles[rows + TO_NEXT_POWER[rows % SHAPES]] = 1.5
+        hurdles[rows] = np.inf
+        return hurdles
 
     def _entering(self, fit: Fit, score: FloatArray, bar: float) -> list[int]:
         """Forward selection among the terms that look best, each judged by what it adds to those before it."""
         hurdles = self._hurdles(fit.rows)
         count = min(SHORTLIST, len(score))
         shortlist = np.sort(np.argpartition(score / hurdles, -count)[-count:])
-        candidates, hurdles = self.terms[shortlist], hurdles[shortlist]
-        overlap = candidates @ self.terms[fit.rows].T @ fit.whitener.T
+        candidates, hurdles = self.terms.take(shortlist, axis=0), hurdles[shortlist]
+        overlap = candidates @ self.terms.take(fit.rows, axis=0).T @ fit.whitener.T
         new = candidates @ candidates.T - overlap @ overlap.T
         pull, left = candidates @ fit.residual, fit.left
         entering: list[int] = []
@@ -150,7 +156,7 @@ class Selection:
                 break
             entering.append(shortlist[best])
             step = new[best] / variance[best]
-            left, pull, new = left - gain[best], pull - step * pull[best], new - np.outer(step, new[best])
+            left, pull, new = left - gain[best], pull - step * pull[best], new - step[:, None] * new[best]
         return entering
 
     def _pruned(self, vector: FloatArray, fit: Fit, rows: IntArray, evidence: FloatArray) -> tuple[Fit, FloatArray]:

@@ -22,6 +22,7 @@ from varsleuth.classification.factors.terms import (
     standardised,
 )
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.tree import lineage
 
 HISTORY = 120
 """How many trading days of unexplained P&L are searched, the exception's included."""
@@ -29,6 +30,8 @@ NAMED = 3
 LEAST_PROBABILITY = 0.5
 LEAST_SHARE = 0.1
 """A suspect has lost at least this share of the day's unexplained loss."""
+LEAST_WITHOUT_EXPOSURES = 0.75
+"""Prices that tell nothing of a portfolio's vector must explain this share of its unexplained P&L to name a suspect."""
 SURE_STAND_IN = 0.95
 """A stand-in is named only if it is this probable among the others, and none at all."""
 FEW_FACTORS = 60
@@ -61,23 +64,34 @@ class Candidates:
 def find_suspects(
     issues: pd.DataFrame, unexplained: pd.DataFrame, exposures: pd.DataFrame, moves: FactorMoves, days: pd.DatetimeIndex
 ) -> pd.DataFrame:
-    """Rows of `suspects` for the model `issues`, which have `date`, `portfolio` and `as_of`.
+    """Rows of `suspects` for the model `issues`, which have `date`, `portfolio`, `as_of` and `is_parent`.
 
     `unexplained` is from `unexplained_pnl`, and `exposures` has the implied ones of each issue's eve under its `date`.
-    `days` are the trading days.
+    `days` are the trading days. A parent gets no stand-in: its children's flaws blur in the sum, and whichever of its
+    factors soaks up the rest would pass for one.
     """
     histories = dict(list(unexplained.assign(day=days.searchsorted(unexplained["date"])).groupby("portfolio")))
     held = exposures.groupby(DAY).indices
     factors, sizes = moves.factors.get_indexer(exposures["factor"]), exposures["exposure"].abs().to_numpy()
     in_returns = (exposures["unit"] == "return").to_numpy()
     rows = []
-    for date, portfolio, as_of in issues[[*DAY, "as_of"]].itertuples(index=False):
+    for date, portfolio, as_of, is_parent in issues[[*DAY, "as_of", "is_parent"]].itertuples(index=False):
         if portfolio in histories:
             history = _as_known(histories[portfolio], days.get_loc(date), as_of)
             own = held.get((date, portfolio), [])
             found = _suspects(history, moves, factors[own], sizes[own], in_returns[own])
+            if is_parent:
+                found = [row | {"stand_in": None} for row in found]
             rows += [{"date": date, "portfolio": portfolio, "as_of": as_of, **row} for row in found]
     return pd.DataFrame(rows, columns=COLUMNS).astype({"stand_in": "str"})
+
+
+def lies_above(issues: pd.DataFrame, others: pd.DataFrame) -> BoolArray:
+    """Whether each issue's portfolio has one of `others` below it on its date. Both have `date` and `portfolio`."""
+    others = others[others["date"].isin(issues["date"])]
+    ancestors = {name: set(lineage(name)) - {name} for name in others["portfolio"].unique()}
+    above = {(date, node) for date, name in others[DAY].itertuples(index=False) for node in ancestors[name]}
+    return np.array([day in above for day in issues[DAY].itertuples(index=False, name=None)], bool)
 
 
 def unexplained_pnl(pnl: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
@@ -130,12 +144,16 @@ def _suspects(
     groups = 3 * candidates.factor + candidates.curvature + 2 * control
     noise = np.sqrt(heaviness(standard)) * np.mean(series**2) + 4 * error**2
     parts = explain_last_day(series, days, noise, candidates.moves, groups, handicaps)
+    if not parts or (not len(held) and parts[0].explained_share < LEAST_WITHOUT_EXPOSURES):
+        return []
+    # What is left unexplained may come from a factor without prices, which a suspect merely moves with.
+    surest = min((1 + parts[0].explained_share) / 2, 0.999)
 
     names = moves.factors[terms.factors]
     found: list[dict[str, Any]] = []
     for part in sorted(parts, key=lambda part: part.mean):
         number = part.candidate
-        probability = min(part.probability * ndtr(-part.mean / max(part.error, 1e-300)), 0.999)
+        probability = min(part.probability * ndtr(-part.mean / max(part.error, 1e-300)), surest)
         if not control[number] and probability >= LEAST_PROBABILITY and part.mean <= LEAST_SHARE * series[-1]:
             stand_in = candidates.stand_in[number] if part.variant_share >= SURE_STAND_IN else NOTHING
             found.append(

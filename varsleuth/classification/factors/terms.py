@@ -39,12 +39,12 @@ class Terms:
         priced = np.asarray(known[factors].any(axis=0))
         if only is not None:
             factors = np.intersect1d(factors, only // SHAPES)
-        cells = np.ix_(factors, columns)
-        returns = np.where(priced, moves.returns[cells], 0)
+        cells = factors[:, None] * len(moves.dates) + columns
+        returns = np.where(priced, moves.returns.take(cells), 0)
         by_returns = ~np.asarray(np.isnan(returns).any(axis=1))
         values = np.empty((len(factors), SHAPES, len(dates)))
         values[:, RETURN] = np.where(by_returns[:, None], returns, 0)
-        values[:, DIFFERENCE] = moves.differences[cells] * priced
+        values[:, DIFFERENCE] = moves.differences.take(cells) * priced
         move = np.where(by_returns[:, None], returns, values[:, DIFFERENCE])
         values[:, SQUARE] = move * move
         values[:, CUBE] = values[:, SQUARE] * move
