@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo ui test lint lock
+.PHONY: demo ui test quick lint lock
 
 demo: .venv/installed
 	$(BIN)/varsleuth demo
@@ -10,7 +10,10 @@ ui: .venv/installed
 	$(BIN)/varsleuth ui
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m quick
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

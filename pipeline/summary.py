@@ -70,7 +70,7 @@ def _print_exceptions(clean: "pd.DataFrame", actual: "pd.DataFrame") -> None:
     if clean.empty:
         print("No exceptions." if actual.empty else "No exceptions on clean P&L.")
     else:
-        headers = ["VaR", "Exceptions", "Market moves", "Model issues", "Not final", "To review", "Withheld"]
+        headers = ["VaR", "Exceptions", "Market moves", "Model issues", "Not final", "Unsure", "Withheld"]
         if not clean["withheld"].any():
             headers, clean = headers[:-1], clean.drop(columns="withheld")
         table = Table(*(Column(header, justify="right") for header in headers), box=box.SIMPLE_HEAD)

@@ -1,11 +1,34 @@
 import gc
 import os
+import re
+from functools import cache
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
 gc.set_threshold(200_000)  # as the command does
+
+SLOW_CALLS = re.compile(
+    r"\b(run_book|subprocess|varsleuth\(|run_from_command_line|run_job|execute_job|CliRunner|chromium)"
+)
+LONGEST_FIRST = ("deployment", "guarantees", "report", "sign_off")
+"""These folders start first, so that no test process is left with a long file at the end."""
+
+
+@cache
+def _is_slow(path):
+    """Whether a test file, or a module beside it that it may draw on, runs a book or starts a process."""
+    shared = [each for each in path.parent.glob("conftest.py") if each != Path(__file__)]
+    return any(SLOW_CALLS.search(each.read_text(encoding="utf-8")) for each in (path, *shared))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.parent.name not in LONGEST_FIRST)
+    for item in items:
+        if not _is_slow(item.path) and not {"mixed_book", "demo_book", "reference_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.quick)
 
 
 @pytest.fixture(autouse=True, scope="session")

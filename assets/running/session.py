@@ -206,5 +206,5 @@ def explaining(book: Book, published: Callable[[], bool]) -> Iterator[None]:
                 f"The disk that holds {book.path} is full. {state} Free some space and run again."
             ) from error
         if isinstance(error, OSError) and error.strerror and error.filename:
-            raise RunFailed(f"{error.filename}: {error.strerror}. {state} Mend that and run again.") from error
+            raise RunFailed(f"{error.filename}: {error.strerror}. {state} Fix that and run again.") from error
         raise

@@ -12,7 +12,7 @@ ISSUES_SHOWN = 200
 
 
 def check(book: BookOption = None) -> None:
-    """Validate the settings and inputs, and list all problems and doubts at once, worst first. Yahoo is not asked."""
+    """Validate the settings and inputs, and list every problem and data issue, worst first. Yahoo is not asked."""
     from assets.running.plan import plan_days, published_run
     from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
@@ -47,7 +47,7 @@ def check(book: BookOption = None) -> None:
     print(
         f"{state}: {counted(len(inputs.tree.nodes), 'portfolio')}, "
         f"{counted(inputs.prices['factor'].nunique(), 'factor')}, {counted(len(inputs.hashes), 'file')}, "
-        f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, with {counted(len(found.issues), 'doubt')}."
+        f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, with {counted(len(found.issues), 'data issue')}."
     )
     for line in found.readings:
         print(line)
@@ -69,7 +69,7 @@ def _refusal(found: "Findings") -> str:
 
 def _shown(lines: list[str]) -> list[str]:
     more = len(lines) - ISSUES_SHOWN
-    return lines[:ISSUES_SHOWN] + [f"... and {more:,} lesser doubts; a run stores all in data_issues."] * (more > 0)
+    return lines[:ISSUES_SHOWN] + [f"... and {more:,} lesser issues; a run stores all in data_issues."] * (more > 0)
 
 
 def _list(lines: list[str]) -> None:

@@ -65,7 +65,7 @@ def _reload(book: Book, port: int) -> None:
     try:
         Book.open(book.path).calendar  # noqa: B018
     except BadInput as error:
-        print(f"{error}\nRuns will fail until this is mended.", file=sys.stderr)
+        print(f"{error}\nRuns will fail until this is fixed.", file=sys.stderr)
         return
     graphql(port, 'mutation { reloadRepositoryLocation(repositoryLocationName: "varsleuth") { __typename } }')
     print(f"Read {SETTINGS_FILE} again.", file=sys.stderr)

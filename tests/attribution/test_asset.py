@@ -79,7 +79,9 @@ def test_every_fit_equals_a_naive_one_on_what_was_known_that_day(book):
             parts = measured(own.set_index(["date", "instrument"]), fit.measure).unstack()
         total = values[fit.portfolio].dropna()
         parts = parts.loc[total.index].fillna(0)
-        if (total - parts.sum(axis=1)).abs().max() > 1e-6:
+        # A residual within the rounding error of the clean P&L is no component.
+        largest = nodes["clean_pnl"].unstack().filter([fit.portfolio, *parts]).abs().max(axis=None)
+        if (total - parts.sum(axis=1)).abs().max() > 1e-9 * largest:
             parts["(residual)"] = total - parts.sum(axis=1)
 
         order = naive.vanishing_order(parts.to_numpy(), total.to_numpy())

@@ -89,7 +89,7 @@ def test_check_tells_what_the_run_will_go_without(tmp_path, capsys):
     (tmp_path / ".varsleuth").touch()  # nothing can be written there, not even by root
     check(tmp_path)
     output, warnings = capsys.readouterr()
-    assert "with 3 doubts" in output
+    assert "with 3 data issues" in output
     assert "2021-01-15  F/Engine  left_book" in warnings
     assert "The imported vectors end on 2021-01-13, and are no longer waited for" in warnings
     assert "labels.csv, line 2: the label is known from 2021-06-01" in warnings

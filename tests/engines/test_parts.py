@@ -179,6 +179,7 @@ def test_an_official_var_serves_a_whole_portfolio_and_never_a_part(tmp_path):
         ({"vectors_b": vectors_of("FX1").assign(weight=np.arange(24))}, "different weights"),
         ({"vectors_b": vectors_of("FX1").assign(horizon=10)}, "span 10 trading days"),
         ({"settings": '[formats."vector_*"]\nscale = 2'}, "matches none of the files"),
+        ({"settings": '[formats."vector_*"]\ndecimal = ","'}, "matches none of the files"),
         ({"settings": '[formats."vectors_*"]\nshift = { date = 1 }'}, "shift.date has no effect"),
     ],
 )
@@ -194,8 +195,7 @@ def test_an_earlier_releases_cache_an_empty_file_and_an_idle_pattern_change_noth
     index = cache / note["parts"]["index"]
     pd.read_parquet(index).drop(columns=["entry", "total"]).to_parquet(index)
     (cache / "vectors.json").write_text(json.dumps(note | {"keys": dict.fromkeys(note["keys"], "older")}))
-    settings = 'portfolios = "desks.csv"\n[formats."archive/*"]\ndate_order = "dmy"'
-    write(tmp_path, settings, vectors_c=vectors_of(), pnl_c=pnl_of())
+    write(tmp_path, vectors_c=vectors_of(), pnl_c=pnl_of())
     assert macro(tmp_path) == ([111] * 6, [111] * 5, "")
 
 

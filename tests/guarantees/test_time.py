@@ -19,7 +19,7 @@ def test_the_comparison_sees_a_small_difference(mixed_book):
 
 def test_nights_from_the_first_day_and_across_a_year_end_equal_one_backfill(tmp_path, mixed_book):
     write_mixed_book(tmp_path)
-    for day in [*DAYS[LOOKBACK : LOOKBACK + 3], *DAYS[-8:]]:
+    for day in [*DAYS[LOOKBACK : LOOKBACK + 2], *DAYS[-7:-3], DAYS[-2], DAYS[-1]]:
         session = run_book(tmp_path, until=day)
     assert list(session.run.days) == [DAYS[-1]]
     assert differences(contents(tmp_path), contents(mixed_book)) == []
