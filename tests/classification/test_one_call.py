@@ -71,6 +71,17 @@ def test_nights_equal_the_backfill_with_only_the_prices_that_each_night_had(book
     assert differences(nightly, {name: backfill[name] for name in [*ours, "leading_factors"]}) == []
 
 
+def test_a_parent_of_a_valued_desk_has_no_suspects(book, tmp_path):
+    held = pd.DataFrame({"date": [DAYS[LOOKBACK]], "portfolio": "Firm/Cash", "instrument": "S01", "quantity": 1})
+    write_book(tmp_path, SETTINGS, vectors=ROLLED_LATE, pnl=PNL, prices=engine.long(PRICES), positions=held)
+    until = read_table(book, "suspects", portfolio="Firm").query("portfolio == 'Firm'")["as_of"].min()
+    run_book(tmp_path, until=until, only=["suspects"])
+    issues = read_table(tmp_path, "exceptions", since=until).query("verdict == 'model_issue'")
+    named = set(read_table(tmp_path, "suspects")["portfolio"])
+    assert "Firm" in set(issues["portfolio"])
+    assert named and "Firm" not in named
+
+
 def test_a_verdict_waits_for_the_refresh_and_is_not_sure_until_then(book):
     history = read_table(book, "exception_history", since="2021-06-02", until="2021-06-25")
     evening, later = history[history["as_of"] == history["date"]], history[history["as_of"] > history["date"]]

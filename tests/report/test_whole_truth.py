@@ -15,7 +15,7 @@ from tests.report.small_book import NOTE
 from tests.report.troubled_book import CALM, CRASH, DAYS, PAIR, PROP, PROXIED, SLIPS, TRADED
 from varsleuth.report import causes, narrative
 from varsleuth.report.announcements import announcements
-from varsleuth.report.cases import _is_largely_known, read_cases
+from varsleuth.report.cases import read_cases
 from varsleuth.report.explanation import explain_day
 from varsleuth.report.profiles import _backtests
 
@@ -193,13 +193,6 @@ def test_a_parent_of_imported_desks_names_the_causes_that_are_known(troubled):
     by_cause = {"proxy_basis": -88.0, "nonlinearity": -0.1, "time_decay": 5.0}
     mixed = replace(case, cause=case.cause | unknown, unexplained_by_cause=by_cause)
     assert causes.cause(mixed) == "Outside the imported parts, proxy basis cost 88.00 USD."
-
-
-def test_suspects_do_not_take_the_blame_for_known_causes():
-    suspects = [{"pnl": -710.0}, {"pnl": -82.0}]
-    assert _is_largely_known({"proxy_basis": -251.0, "time_decay": 300.0}, suspects)
-    assert not _is_largely_known({"nonlinearity": -20.0, "residual": -500.0}, suspects)
-    assert not _is_largely_known({}, suspects)
 
 
 def test_a_fix_is_not_said_to_remove_an_exception_that_stays_on_actual_pnl(troubled):

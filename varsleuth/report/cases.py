@@ -37,8 +37,6 @@ CAUSES = {
     "residual": "Residual",
 }
 MEASURES = {"clean": "Clean P&L", "var": "Model's own P&L", "unexplained": "Unexplained P&L"}
-KNOWN_SHARE = 0.25
-"""Suspects are not named where known causes cost this share of what they are blamed for."""
 _OF_MOVES = ("spike", "split", "unit_flip", "frozen", "gap")
 """Doubts that are dated by the move they spoil. Any other issue with a close bears on the next day too."""
 _MISVALUED = ": value_mismatch"
@@ -259,7 +257,7 @@ def _case(book: Book, breach: Breach, as_of: pd.Timestamp, found: dict[Table, li
         labels=sorted(found[LABELS], key=lambda label: (label["as_of"], label["confidence"] is not None)),
         reviews=found[REVIEWS],
         leading_factors=found[LEADING_FACTORS],
-        suspects=[] if _is_largely_known(parts, found[SUSPECTS]) else found[SUSPECTS],
+        suspects=found[SUSPECTS],
         market_moves=market_moves,
         doubts=[doubt for doubt in doubts if not doubt.endswith(_MISVALUED)],
         misvalued=[doubt.removesuffix(_MISVALUED) for doubt in doubts if doubt.endswith(_MISVALUED)],
@@ -276,12 +274,6 @@ def _parts_that_move(fit: Row) -> int:
 def has_a_gap(official: Row) -> bool:
     """Whether a row of `official_risk` differs from its vector's VaR by more than an engine's rounding would."""
     return official["gap"] is not None and abs(official["gap"]) > 0.005 * abs(official["var"])
-
-
-def _is_largely_known(causes: dict[str, float], suspects: list[Row]) -> bool:
-    """A parent's suspects are inferred from all its unexplained P&L, so they would take the blame for known causes."""
-    known = sum(pnl for name, pnl in causes.items() if name != "residual" and pnl < 0)
-    return bool(suspects) and known <= KNOWN_SHARE * sum(row["pnl"] for row in suspects)
 
 
 def _doubts(cause: Row | None, issues: list[Row]) -> tuple[list[str], list[Row]]:

@@ -73,7 +73,7 @@ SUSPECTS = Table(
         Column("pnl", "DOUBLE", "Its estimated part of the day's unexplained P&L, negative for a loss."),
         Column("standard_error", "DOUBLE", "The standard error of pnl, given that the factor is missed."),
         Column("kind", "VARCHAR", "missing_factor or missing_curvature."),
-        Column("stand_in", "VARCHAR", "The factor by which the engine seems to move it. Null if none was found."),
+        Column("stand_in", "VARCHAR", "The factor by which the engine seems to move it. Null if unclear, or a parent."),
         Column("probability", "DOUBLE", "The chance that the model misses this factor, and that it lost on the day."),
         Column("as_of", "DATE", "The close at which the verdict first was a model issue."),
     ),
