@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two test processes fill two cores, so more threads would only get in each other's way.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo ui test quick lint lock
 
@@ -9,11 +11,13 @@ demo: .venv/installed
 ui: .venv/installed
 	$(BIN)/varsleuth ui
 
+# Many tests start the command, which would compile the project each time where Python is told to keep no bytecode.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m compileall -q varsleuth assets pipeline benchmarks
+	$(PYTEST)
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m quick
+	$(PYTEST) -m quick
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

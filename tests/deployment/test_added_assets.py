@@ -3,10 +3,16 @@
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
+
+import dagster as dg
+import pytest
 
 import assets
+from assets.running.plain_assets import plain_assets
 from benchmarks.books import varsleuth
-from varsleuth.book.starter import write_starter
+from tests.deployment.tiny_book import write_tiny_book
+from varsleuth.core.errors import BadInput
 
 STAGE = """
 from assets.pnl.pnl import pnl
@@ -35,7 +41,7 @@ def run_with(tmp_path, **modules):
     folder.mkdir(parents=True)
     for name, text in modules.items():
         (folder / f"{name}.py").write_text(text)
-    write_starter(book := tmp_path / "book")
+    book = write_tiny_book(tmp_path / "book").path
     path = os.pathsep.join([str(tmp_path), str(Path(assets.__file__).parents[1])])
     return varsleuth("run", "--book", book, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path})
 
@@ -46,8 +52,8 @@ def test_a_stage_and_a_plain_asset_in_a_subfolder_both_run_and_the_plain_one_see
     assert (tmp_path / "book/plain.txt").read_text() == (tmp_path / "book/stage.txt").read_text()
 
 
-def test_a_plain_asset_that_would_read_the_run_before_is_refused(tmp_path):
-    done = run_with(tmp_path, plain=PLAIN.replace(', "report"', ""))
-    assert done.returncode == 2
-    assert "my_extract depends on pnl" in done.stderr
-    assert 'Add "report" to its deps' in done.stderr
+def test_a_plain_asset_that_would_read_the_run_before_is_refused(monkeypatch):
+    module = SimpleNamespace(my_extract=dg.asset(name="my_extract", deps=["pnl"])(lambda: None))
+    monkeypatch.setattr("assets.running.plain_assets.asset_modules", lambda: [module])
+    with pytest.raises(BadInput, match=r'my_extract depends on pnl.*Add "report" to its deps'):
+        plain_assets()

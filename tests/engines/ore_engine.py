@@ -5,6 +5,8 @@ The VaR model has one flaw: it moves the franc as the euro moves.
 """
 
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,18 @@ DAYS = pd.bdate_range("2023-01-02", periods=LOOKBACK + 20)
 TRADES = {"Majors_1": ("EUR", 3e6), "Majors_2": ("GBP", -1e6), "Swiss_1": ("CHF", 2e6)}
 """The currency and the amount of it that each forward buys, for as many dollars."""
 CURRENCIES = ["USD", "EUR", "GBP", "CHF"]
+
+# In a process of its own: ORE brings its own QuantLib, and a later test that uses the other one would crash.
+_RUN = """
+import sys, ORE
+parameters = ORE.Parameters()
+parameters.fromFile(sys.argv[1])
+engine = ORE.OREApp(parameters, False)
+engine.run()
+errors = engine.getErrors()
+engine.closeLog()
+assert not errors, errors
+"""
 
 
 def exchange_rates(crash):
@@ -69,8 +83,6 @@ _CONFIGURATION = {
 
 def run_close(work, rates, close, target, by_trade=True, horizon=1):
     """ORE's three reports for one close go into `target`. `work` is a folder for its inputs."""
-    import ORE
-
     at = DAYS.get_loc(close)
     following = DAYS[at + 1]
     quotes = [f"{day:%Y-%m-%d} ZERO/RATE/{c}/{c}/A365/1Y 0" for day in (close, following) for c in CURRENCIES]
@@ -120,13 +132,8 @@ def run_close(work, rates, close, target, by_trade=True, horizon=1):
     work.mkdir(exist_ok=True)
     for name, text in files.items():
         (work / name).write_text(text)
-    parameters = ORE.Parameters()
-    parameters.fromFile(str(work / "ore.xml"))
-    engine = ORE.OREApp(parameters, False)
-    engine.run()
-    errors = engine.getErrors()
-    engine.closeLog()
-    assert not errors, errors
+    done = subprocess.run([sys.executable, "-c", _RUN, work / "ore.xml"], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
     target.mkdir(parents=True)
     for report in ("historical_PnL.csv", "var.csv", "pnl.csv"):
         shutil.move(work / "reports" / report, target / report)

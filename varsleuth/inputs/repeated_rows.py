@@ -16,7 +16,7 @@ from varsleuth.core.arrays import BoolArray, IntArray
 from varsleuth.inputs.sheets.headers import folded, names
 from varsleuth.inputs.sheets.numbers import holds_numbers
 from varsleuth.inputs.sheets.reading import PROBLEMS_LISTED, Source, quoted
-from varsleuth.inputs.sheets.table import SheetTable
+from varsleuth.inputs.sheets.table import SheetTable, table_of
 
 TOTALS = frozenset(("all", "total", "totals", "grandtotal", "subtotal", "summary", "aggregate", "gesamt", "summe"))
 """What a cell says, folded, in a row that is the sum of other rows."""
@@ -66,7 +66,7 @@ def unread_columns(table: SheetTable) -> list[int]:
 
 def differences(source: Source, lines: IntArray) -> list[Difference]:
     """The columns that were not read and in which these lines differ: words first, then numbers."""
-    if (table := source.table) is None:
+    if (table := table_of(source)) is None:
         return []
     rows = np.searchsorted(table.body.lines, lines)
     found = []
@@ -81,7 +81,7 @@ def differences(source: Source, lines: IntArray) -> list[Difference]:
 def differs_unread(source: Source, frame: pd.DataFrame, rows: IntArray) -> BoolArray:
     """Which of these rows differ from the row before them in a column that was not read."""
     differs = np.zeros(len(rows), bool)
-    if (table := source.table) is not None:
+    if (table := table_of(source)) is not None:
         lines = frame["line"].to_numpy()
         own, before = (np.searchsorted(table.body.lines, lines[at]) for at in (rows, rows - 1))
         for position in unread_columns(table):
@@ -96,7 +96,7 @@ def may_be_parts(source: Source, frame: pd.DataFrame, twins: IntArray) -> BoolAr
     Two runs that agree, or a total beside its only part, give one figure whichever row is taken.
     """
     differs = np.zeros(len(twins), bool)
-    if (table := source.table) is not None:
+    if (table := table_of(source)) is not None:
         lines = frame["line"].to_numpy()
         own, before = (np.searchsorted(table.body.lines, lines[at]) for at in (twins, twins - 1))
         for position in unread_columns(table):
@@ -110,7 +110,7 @@ def may_be_parts(source: Source, frame: pd.DataFrame, twins: IntArray) -> BoolAr
 def beside_their_totals(source: Source, frame: pd.DataFrame, repeats: BoolArray) -> BoolArray:
     """Which repeated rows follow their total, or are a total that follows a part."""
     wrong = np.zeros(len(frame), bool)
-    if (table := source.table) is not None:
+    if (table := table_of(source)) is not None:
         rows = np.searchsorted(table.body.lines, frame["line"].to_numpy())
         for position in unread_columns(table):
             cells = table.body.columns[position]
@@ -187,7 +187,7 @@ class _Advisor:
 
     def _on_totals(self, totals: list[Difference]) -> str:
         """Keeping the totals is safe only if every key has one. Otherwise the parts are kept and added."""
-        table, one = self.source.table, totals[0]
+        table, one = table_of(self.source), totals[0]
         assert table is not None
         cause = f"The rows differ in {one}: one is a total, which must not be added to its parts."
         codes, cells = table.body.columns[table.position_of(one.header) or 0].distinct()
@@ -198,7 +198,7 @@ class _Advisor:
         return f"{cause} Other rows have no such total, so take the totals out of the file, and then add what is left."
 
     def _path(self, level: Difference) -> str:
-        table, formats = self.source.table, self.source.formats
+        table, formats = table_of(self.source), self.source.formats
         assert table is not None
         own = [cell for at, cell in enumerate(table.header.cells) if at in table.used and names(cell, "portfolio")]
         wanted = {folded(header) for header in (*(formats.portfolio_columns or own[:1]), level.header)}
@@ -231,7 +231,7 @@ def _said(frame: pd.DataFrame, key: Sequence[str], row: int) -> str:
 
 def refuse_other_series(source: Source, prices: pd.DataFrame) -> None:
     """Refuse two closes of one day and factor whose rows differ in words, as a share and its bond do in `SERIES`."""
-    if source.formats.duplicates == "last" or source.table is None:
+    if source.formats.duplicates == "last" or table_of(source) is None:
         return
     twice = prices[prices.duplicated(["date", "factor"], keep=False)]
     for (day, factor), rows in twice.head(1000).groupby(["date", "factor"], observed=True):

@@ -20,6 +20,7 @@ from varsleuth.inputs.sheets.keys import given_date
 from varsleuth.inputs.sheets.layout import SheetColumn, match_columns
 from varsleuth.inputs.sheets.reading import Reading, Source, quoted
 from varsleuth.inputs.sheets.sheet import locate, open_table
+from varsleuth.inputs.sheets.table import table_of
 
 _NUMBER_HEADERS = ("scenario id", "scenario number", "scenario no", "scenario index", "path", "simulation", "draw")
 _DATE_HEADERS = ("historical date", "shock date", "scenario day", "scenario dates", "scenario end date")
@@ -44,7 +45,7 @@ def number_mirrors(frame: pd.DataFrame, part: Sequence[str]) -> pd.DataFrame:
 
 def refuse_mixed_sets(source: Source, frame: pd.DataFrame, vector: Sequence[str]) -> None:
     """Historical and stress scenarios in one vector would give a VaR that is neither."""
-    table = source.table
+    table = table_of(source)
     for position in unread_columns(table) if table else ():
         assert table is not None
         if not _SET_HEADER.fullmatch(folded(table.header.at(position))):

@@ -23,7 +23,7 @@ from varsleuth.inputs.sheets.grid import SPACES, Row
 from varsleuth.inputs.sheets.headers import folded
 from varsleuth.inputs.sheets.limits import MAX_NAME_LENGTH, MAX_TREE_DEPTH
 from varsleuth.inputs.sheets.reading import Source, quoted
-from varsleuth.inputs.sheets.table import constant, recoded
+from varsleuth.inputs.sheets.table import constant, recoded, table_of
 from varsleuth.inputs.sheets.titles import stated_date
 
 _DATE_IN_NAME = re.compile(r"[-_ .]*(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
@@ -84,7 +84,7 @@ def fill_portfolio(source: Source, frame: pd.DataFrame, header: Row, found: Mapp
 
 def _joined_levels(source: Source, frame: pd.DataFrame) -> pd.Categorical | None:
     """Cells at the end of a path that are empty, or say "Total", make the row a parent's own."""
-    table, headers = source.table, source.formats.portfolio_columns
+    table, headers = table_of(source), source.formats.portfolio_columns
     positions = [table.position_of(header) for header in headers] if table else []
     if table is None or all(position is None for position in positions):
         return None

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,9 +10,6 @@ from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.arrays import DateArray
 from varsleuth.core.errors import BadInput, place
 from varsleuth.inputs.adjustments import NO_EFFECT, no_effect, scaled_columns, shifted, stated_settings
-
-if TYPE_CHECKING:
-    from varsleuth.inputs.sheets.table import SheetTable
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 PROBLEMS_LISTED = 20
@@ -72,8 +68,8 @@ class Source:
     issues: list[pd.DataFrame] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)
     """Those of `stated_settings` that found something to act on."""
-    table: "SheetTable | None" = None
-    """The file's cells, once they are found, so that a message can point to a column that was not read."""
+    cells: object = None
+    """The file's table, once it is found, so that a message can point to a column that was not read. See `table_of`."""
 
     @classmethod
     def of(cls, path: str | Path, formats: FormatSettings | None, name: str | None) -> "Source":

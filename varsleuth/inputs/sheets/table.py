@@ -42,7 +42,7 @@ class SheetTable:
     """Rows under the header that are no data, such as units and footnotes."""
 
     def __post_init__(self) -> None:
-        self.source.table = self
+        self.source.cells = self
         for header, wanted in self.source.formats.where.items():
             if (position := self.position_of(header)) is not None:
                 self.source.applied.add(f"where.{header}")
@@ -245,3 +245,8 @@ def recoded(codes: np.ndarray, texts: Sequence[str | None]) -> pd.Categorical:
 
 def constant(text: str | None, rows: int) -> pd.Categorical:
     return recoded(np.zeros(rows, np.int8), [text])
+
+
+def table_of(source: Source) -> SheetTable | None:
+    """The table that was opened in a file, if one has been."""
+    return source.cells if isinstance(source.cells, SheetTable) else None
