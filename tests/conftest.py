@@ -1,9 +1,11 @@
+import copy
 import gc
 import os
 import re
 from functools import cache
 from pathlib import Path
 
+import joblib
 import pytest
 from filelock import FileLock
 
@@ -35,6 +37,27 @@ def pytest_collection_modifyitems(items):
 def _no_outside_settings():
     for name in ("VARSLEUTH_BOOK", "VARSLEUTH_WEBHOOK_URL", "DAGSTER_HOME"):
         os.environ.pop(name, None)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _tune_each_sample_once():
+    """Most books here begin by tuning on the same simulated sample, which would be a fifth of their run.
+
+    Runs in other processes tune afresh, and the cluster's tests compare their tables with these.
+    """
+    from varsleuth.classification import training
+
+    cross_validate, results = training.cross_validate, {}
+
+    def remembering(*arguments):
+        key = joblib.hash(arguments)
+        if key not in results:
+            results[key] = cross_validate(*arguments)
+        return copy.deepcopy(results[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(training, "cross_validate", remembering)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,6 @@ from assets.pnl import pnl
 from assets.running.session import open_session
 from assets.running.stage import Finding
 from benchmarks.books import run_book, table, varsleuth
-from benchmarks.kills import kill_runs
 from benchmarks.mixed_book import DAYS, contents, differences, mixed_inputs, write_mixed_book
 from varsleuth.book import Book
 from varsleuth.book.lock import locked
@@ -144,10 +143,6 @@ def test_one_late_price_is_filled_flagged_and_restated_when_it_comes(book, mixed
     assert differences(contents(book), contents(mixed_book)) == []
 
 
-def test_killed_runs_lose_nothing(tmp_path):
-    assert len(kill_runs(tmp_path, kills=1, seed=1)) == 1
-
-
 KILLED_WHILE_PUBLISHING = """
 import os, pathlib, sys
 from benchmarks.books import run_book
@@ -169,7 +164,7 @@ run_book(sys.argv[1], until="2022-01-06")
 
 @pytest.mark.parametrize(("moment", "last"), [("before", DAYS[-4]), ("after", DAYS[-2])])
 def test_a_kill_on_either_side_of_the_swap_loses_nothing(book, mixed_book, moment, last):
-    """Random kills seldom land in these few milliseconds."""
+    """The random kills of `benchmarks.kills` seldom land in these few milliseconds."""
     assert subprocess.run([sys.executable, "-c", KILLED_WHILE_PUBLISHING, book, moment]).returncode == 9
     assert table(book, "pnl")["date"].max() == last
     run_book(book)

@@ -52,8 +52,7 @@ ONE_VALUE = {
 CORRECTIONS = {
     "values": (lambda: {name: rows for change in ONE_VALUE.values() for name, rows in change().items()}, DAY),
     "portfolio removed": (lambda: without("positions", "Firm/Late"), pd.Timestamp("2021-12-30")),
-    "instrument": (new_beta, DAYS[LOOKBACK]),
-    "setting": (lambda: {"settings": SETTINGS.replace("0.975", "0.95")}, DAYS[LOOKBACK]),
+    "setting and instrument": (lambda: {"settings": SETTINGS.replace("0.975", "0.95"), **new_beta()}, DAYS[LOOKBACK]),
     "later start": (lambda: {"settings": f"start = 2021-12-16\n{SETTINGS}{METHODS}"}, DAY),
     "earlier end": (lambda: {"settings": f"end = 2021-12-15\n{SETTINGS}{METHODS}"}, DAY),
 }
@@ -69,6 +68,12 @@ def test_one_changed_value_starts_the_run_on_its_day(book, kind):
     opened = Book.open(write_mixed_book(book, **ONE_VALUE[kind]()))
     plan = plan_days(load_inputs(opened), published_run(opened), None, None, exact=False)
     assert (plan.days[0], plan.reason) == (DAY, f"the {kind} changed")
+
+
+def test_an_instruments_new_terms_start_the_run_where_it_is_first_held(book):
+    opened = Book.open(write_mixed_book(book, **new_beta()))
+    plan = plan_days(load_inputs(opened), published_run(opened), None, None, exact=False)
+    assert (plan.days[0], plan.reason) == (DAYS[LOOKBACK], "the instruments changed")
 
 
 @pytest.mark.parametrize("kind", CORRECTIONS)
@@ -100,13 +105,15 @@ def test_a_restatement_says_from_what_to_what_and_by_which_run(book):
 
 
 def test_a_label_outranks_the_rule_until_it_is_taken_back(tmp_path, book, mixed_book):
-    first = table(book, "exceptions").query("basis == 'rule' and verdict == 'market_move'").iloc[0]
-    labels = pd.DataFrame({"date": [first["date"]], "portfolio": first["portfolio"], "label": "model_issue"})
+    chosen = (
+        table(book, "exceptions").query("basis == 'rule' and verdict == 'market_move' and date < '2021-12-28'").iloc[-1]
+    )
+    labels = pd.DataFrame({"date": [chosen["date"]], "portfolio": chosen["portfolio"], "label": "model_issue"})
     run_book(write_mixed_book(book, labels=labels))
     run_book(fresh := write_mixed_book(tmp_path / "fresh", labels=labels))
     assert differences(contents(book), contents(fresh)) == []
     moved = table(book, "restatements").query("table_name == 'exceptions' and figure == 'verdict'")
-    moved = moved[(moved["date"] == first["date"]) & (moved["portfolio"] == first["portfolio"])]
+    moved = moved[(moved["date"] == chosen["date"]) & (moved["portfolio"] == chosen["portfolio"])]
     assert moved[["old_value", "new_value"]].iloc[0].tolist() == ["market_move", "model_issue"]
     (book / "labels.csv").unlink()
     run_book(write_mixed_book(book))

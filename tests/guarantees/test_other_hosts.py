@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.books import run_book, table
 from tests.deployment.tiny_book import DAYS, write_tiny_book
+from varsleuth.book import Book
 from varsleuth.core.errors import RunFailed
 from varsleuth.warehouse import disk, open_warehouse
 
@@ -39,7 +40,6 @@ def varsleuth(*arguments):
     assert not app([*arguments, "--book", sys.argv[1]], standalone_mode=False)
 
 varsleuth("run", "--until", sys.argv[2])
-varsleuth("run")
 varsleuth("label", sys.argv[3], "Desk", "model_issue")
 varsleuth("run")
 """
@@ -55,17 +55,22 @@ input()
 """
 
 
-@pytest.fixture
-def book(tmp_path):
-    """All but the last day have run. The shares fall by a fifth on the day before it."""
-    book = write_tiny_book(tmp_path / "book")
+@pytest.fixture(scope="module")
+def two_days_behind(tmp_path_factory):
+    """All but the last two days have run. The shares fall by a fifth on the first of those."""
+    book = write_tiny_book(tmp_path_factory.mktemp("behind"))
     prices = book.path / "prices.csv"
     rows = [line.split(",") for line in prices.read_text().splitlines()]
     for row in rows[1:]:
         row[2] = str(float(row[2]) * (0.8 if row[0] >= DAYS[-2] else 1))
     prices.write_text("\n".join(map(",".join, rows)))
     run_book(book.path, until=DAYS[-3])
-    return book
+    return book.path
+
+
+@pytest.fixture
+def book(tmp_path, two_days_behind):
+    return Book.open(shutil.copytree(two_days_behind, tmp_path / "book"))
 
 
 def test_run_and_label_need_no_call_that_windows_lacks(book):
