@@ -14,13 +14,25 @@ gc.set_threshold(200_000)  # as the command does
 SLOW_CALLS = re.compile(
     r"\b(run_book|subprocess|varsleuth\(|run_from_command_line|run_job|execute_job|CliRunner|chromium)"
 )
+HEAVY_FILES = {
+    "test_api.py",
+    "test_dialects.py",
+    "test_factors.py",
+    "test_kernel_machines.py",
+    "test_mismatch.py",
+    "test_models.py",
+    "test_periodic.py",
+}
+"""These run no book, but simulate or fit for several seconds each."""
 LONGEST_FIRST = ("deployment", "guarantees", "report", "sign_off")
 """These folders start first, so that no test process is left with a long file at the end."""
 
 
 @cache
 def _is_slow(path):
-    """Whether a test file, or a module beside it that it may draw on, runs a book or starts a process."""
+    """Whether a test file is heavy, or it or its folder's fixtures run a book or start a process."""
+    if path.name in HEAVY_FILES:
+        return True
     shared = [each for each in path.parent.glob("conftest.py") if each != Path(__file__)]
     return any(SLOW_CALLS.search(each.read_text(encoding="utf-8")) for each in (path, *shared))
 
