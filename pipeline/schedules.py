@@ -66,23 +66,27 @@ def _tick(
     except (BadInput, RunFailed) as error:
         # A run shows the problem where people look, and on the webhook. One for each problem and day is enough.
         request = f"{due:%Y-%m-%d} refused {hashlib.sha256(str(error).encode()).hexdigest()[:8]}"
-        if instance.get_run_ids(dg.RunsFilter(tags={**book_tag(book), REQUEST_TAG: request}), limit=1):
+        attempt = _attempt_tags(book, request)
+        if instance.get_run_ids(dg.RunsFilter(tags=attempt), limit=1):
             return dg.SkipReason(str(error))
-        return dg.RunRequest(tags={**book_tag(book), **range_tags(due, due), REQUEST_TAG: request})
+        return dg.RunRequest(tags=range_tags(due, due) | attempt)
     if days.empty:
         if before:
             _announce_if_overdue(book, calendar.shift(before.last_day, 1), then)
         return dg.SkipReason(f"The inputs for {due:%Y-%m-%d} have not arrived. The run will start when they have.")
 
-    request = f"{due:%Y-%m-%d} through {days[-1]:%Y-%m-%d}"
-    if attempts := instance.get_run_records(dg.RunsFilter(tags={**book_tag(book), REQUEST_TAG: request})):
+    attempt = _attempt_tags(book, f"{due:%Y-%m-%d} through {days[-1]:%Y-%m-%d}")
+    if attempts := instance.get_run_records(dg.RunsFilter(tags=attempt)):
         pause = pd.Timedelta(minutes=settings.schedule.retry_minutes * 2 ** min(len(attempts) - 1, 6))
         again = pd.Timestamp(attempts[0].update_timestamp) + pause
         if now < again:
             return dg.SkipReason(f"The last attempt failed. The next is after {again.tz_convert(now.tz):%a %H:%M}.")
-    return dg.RunRequest(
-        tags={**book_tag(book), **range_tags(max(days[0], origin), max(days[-1], origin)), REQUEST_TAG: request}
-    )
+    return dg.RunRequest(tags=range_tags(max(days[0], origin), max(days[-1], origin)) | attempt)
+
+
+def _attempt_tags(book: Book, request: str) -> dict[str, str]:
+    """What a run is tagged with, and what earlier attempts at the same work are found by."""
+    return {**book_tag(book), REQUEST_TAG: request}
 
 
 def _announce_if_overdue(book: Book, missing: pd.Timestamp, then: pd.Timestamp) -> None:

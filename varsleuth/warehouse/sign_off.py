@@ -16,11 +16,6 @@ WHERE clean_pnl < -var OR actual_pnl < -var
 ORDER BY ALL
 """
 
-_WITHOUT_EXCEPTION = """
-SELECT * FROM reviews ANTI JOIN var_breaches USING ("date", portfolio) WHERE as_of <= $known
-QUALIFY step = max(step) OVER (PARTITION BY "date", portfolio) ORDER BY "date", portfolio
-"""
-
 
 def find_breaches(warehouse: Warehouse, eve: Day, first: Day, last: Day) -> pd.DataFrame:
     """The rows of `var_breaches` from `first` to `last`. `eve` is the close before `first`."""
@@ -38,8 +33,3 @@ def read_register(
         ORDER BY "date", portfolio, confidence
     """
     return warehouse.query(sql, {"known": known.date(), "since": since and since.date(), "confidence": confidence})
-
-
-def reviews_without_exception(warehouse: Warehouse, known: Day) -> pd.DataFrame:
-    """The latest row of `reviews` for each day that was reviewed, but is no longer an exception at any level."""
-    return warehouse.query(_WITHOUT_EXCEPTION, {"known": known.date()})
