@@ -34,6 +34,7 @@ def _reach(settings: Settings) -> int:
         *(looking_back(stage, _reach) for stage in (pnl, position_pnl, var_pnl_estimates)),
     ],
     tables=[ATTRIBUTION_HISTORY],
+    reads=["attribution"],
 )
 def attribution(run: Run) -> DailyMetrics:
     """Which children or instruments drove each exception, on clean, VaR and unexplained P&L (Xiong, section 6).

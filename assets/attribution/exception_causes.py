@@ -27,6 +27,7 @@ from varsleuth.warehouse.tables.valuation import EXCEPTION_CAUSES
     group="attribution",
     deps=[pnl_explain, looking_back(risk, 1), looking_back(exposures, 1)],
     tables=[EXCEPTION_CAUSES],
+    reads=[],
 )
 def exception_causes(run: Run) -> DailyMetrics:
     """The reason behind each exception, wherever the positions are known.

@@ -36,6 +36,8 @@ def _reach(settings: Settings) -> int:
     group="backtests",
     deps=[looking_back(risk, _reach), looking_back(pnl, _reach), looking_back(reviews, _reach)],
     tables=[DAILY_BACKTESTS, PERIODIC_BACKTESTS, METHOD_RANKING],
+    reads=["backtests"],
+    reads_alone=["methods", "seed"],
 )
 def backtests(run: Run) -> DailyMetrics:
     """Is the model failing, and which method would do better?

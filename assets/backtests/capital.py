@@ -26,6 +26,7 @@ KEY = ["as_of", "portfolio"]
     group="backtests",
     deps=[looking_back(horizon_risk, MEAN_DAYS - 1), looking_back(stressed_risk, MEAN_DAYS - 1), backtests],
     tables=[CAPITAL],
+    reads=[],
 )
 def capital(run: Run) -> DailyMetrics:
     """Each root's capital: ten-day VaR and stressed VaR at 99%, times the multiplier that its backtest earns.

@@ -12,7 +12,9 @@ from varsleuth.warehouse.sign_off import find_breaches
 from varsleuth.warehouse.tables.sign_off import PNL_DAYS, REVIEWS, VAR_BREACHES
 
 
-@daily_asset(group="backtests", deps=[looking_back(risk, 1), pnl, exceptions, reviews], tables=[VAR_BREACHES, PNL_DAYS])
+@daily_asset(
+    group="backtests", deps=[looking_back(risk, 1), pnl, exceptions, reviews], tables=[VAR_BREACHES, PNL_DAYS], reads=[]
+)
 def exception_register(run: Run) -> DailyMetrics:
     """Every loss beyond the historical VaR, on clean or on actual P&L, with its verdict, status, owner and age.
 

@@ -27,6 +27,7 @@ def _window(settings: Settings) -> int:
     group="backtests",
     deps=[looking_back(mended_risk, _window), looking_back(pnl_explain, _window)],
     tables=[MEND_BACKTESTS],
+    reads=["backtests"],
 )
 def mend_backtests(run: Run) -> DailyMetrics:
     """Which fix is worth making? The backtest again under each: exceptions removed and added, and the zone.

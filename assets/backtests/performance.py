@@ -20,6 +20,7 @@ _WINDOWS_A_TASK = 200
     group="backtests",
     deps=[looking_back(stage, lambda settings: settings.backtests.window) for stage in (pnl, prices)],
     tables=[PERFORMANCE, DIAGNOSTICS],
+    reads=["backtests", "backtests.market", "backtests.capital", "backtests.risk_free_rate", "market prices"],
 )
 def performance(run: Run) -> DailyMetrics:
     """At period ends, over the backtests' window: profit, Sharpe, Sortino and Treynor ratios, and drawdown.

@@ -24,6 +24,7 @@ from varsleuth.warehouse.tables.classification import (
     group="classification",
     deps=[looking_back(verdicts, forward_wait), looking_back(p_values, forward_wait), labels],
     tables=[EXCEPTION_HISTORY],
+    reads=["classifier.review_below"],
 )
 def exceptions(run: Run) -> DailyMetrics:
     """Every VaR exception with the best verdict known: a person's, else the rule's, else the best classifier's.

@@ -23,6 +23,7 @@ from varsleuth.warehouse.tables.classification import (
     group="classification",
     deps=[models, looking_back(verdicts, SCORING_DAYS)],
     tables=[CLASSIFIER_CURVES, TUNING_GAINS, MEAN_P_VALUES, EMBEDDINGS, PERCEPTRONS],
+    reads=[],
 )
 def model_evidence(run: Run) -> DailyMetrics:
     """Can the classifiers be trusted? (Xiong, sections 4.2 to 4.4.)

@@ -16,6 +16,7 @@ from varsleuth.warehouse.tables.classification import MODELS, TUNING_GRIDS
     group="classification",
     deps=[labels, *(looking_back(stage, TRAINING_DAYS) for stage in (p_values, forward_p_values, var_pnl_estimates))],
     tables=[MODELS, TUNING_GRIDS],
+    reads=["classifier"],
 )
 def models(run: Run) -> DailyMetrics:
     """Retrains the classifiers at month end, on exceptions that a person or the rule had decided by then.

@@ -32,6 +32,7 @@ DAYS_A_TASK = 100
         *(looking_back(stage, HISTORY) for stage in (pnl, var_pnl_estimates)),
     ],
     tables=[SUSPECTS, LEADING_FACTORS],
+    reads=[],
 )
 def suspects(run: Run) -> DailyMetrics:
     """Which factors lie behind an imported portfolio's exception? They are inferred, since its positions are unknown.

@@ -41,6 +41,7 @@ def classifier_beats_majority_class(run: Run) -> Finding:
     ],
     tables=[VERDICTS, CLASSIFIER_SCORES],
     checks=[classifier_beats_majority_class],
+    reads=[],
 )
 def verdicts(run: Run) -> DailyMetrics:
     """Market move or model issue? Every classifier's answer on every exception, with its probability.

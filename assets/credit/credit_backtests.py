@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from varsleuth.credit.cohorts import DefaultHistory
 
 
-@daily_asset(group="credit", deps=[credit_models], tables=[CREDIT_BACKTESTS, CREDIT_PREDICTIONS])
+@daily_asset(group="credit", deps=[credit_models], tables=[CREDIT_BACKTESTS, CREDIT_PREDICTIONS], reads=[])
 def credit_backtests(run: Run) -> DailyMetrics:
     """Stores a prediction for each new default, and at month end tests the stored ones whose outcomes are in.
 

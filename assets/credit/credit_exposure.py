@@ -25,6 +25,7 @@ _NO_ROWS = pd.DataFrame({"as_of": pd.array([], "datetime64[us]"), "portfolio": p
     group="credit",
     deps=[prices, positions, issuer_risk, credit_models],
     tables=[CREDIT_EXPOSURE, DEFAULT_LOSSES, FACILITY_RISK],
+    reads=[],
 )
 def credit_exposure(run: Run) -> DailyMetrics:
     """The facilities' exposure at default, expected loss and risk weight, and the loss if each issuer defaults tonight.

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from varsleuth.credit import Comparison, CreditModel
 
 
-@daily_asset(group="credit", tables=[CREDIT_MODELS, CREDIT_MODEL_SCORES, CREDIT_BINS])
+@daily_asset(
+    group="credit", tables=[CREDIT_MODELS, CREDIT_MODEL_SCORES, CREDIT_BINS], reads=["credit", "credit files", "seed"]
+)
 def credit_models(run: Run) -> DailyMetrics:
     """Compares the models of loss and of drawings on the book's first day and at each quarter's end, and picks one.
 

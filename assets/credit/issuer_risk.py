@@ -14,6 +14,7 @@ from varsleuth.warehouse.tables.credit import ISSUER_RISK
     group="credit",
     deps=[looking_back(prices, lambda settings: settings.credit.window if settings.credit else 0)],
     tables=[ISSUER_RISK],
+    reads=["credit", "credit files", "issuer prices"],
 )
 def issuer_risk(run: Run) -> DailyMetrics:
     """Each issuer's assets, distance to default and default probability, by Merton's model.

@@ -11,7 +11,7 @@ _MAY_LAST = ("missing", "duplicate", "filled")
 """Kinds of issue that can hold day after day, and are then recorded once with their span."""
 
 
-@daily_asset(group="inputs")
+@daily_asset(group="inputs", reads=[])
 def engine_imports(run: Run) -> DailyMetrics:
     """Scenario vectors and clean P&L from another VaR engine. Only new or changed files are read.
 

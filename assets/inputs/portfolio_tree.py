@@ -10,7 +10,7 @@ from varsleuth.core.tree import parent_of
 from varsleuth.warehouse.tables.book import PORTFOLIOS
 
 
-@daily_asset(group="inputs", deps=[positions, engine_imports], tables=[PORTFOLIOS])
+@daily_asset(group="inputs", deps=[positions, engine_imports], tables=[PORTFOLIOS], reads=[])
 def portfolio_tree(run: Run) -> DailyMetrics:
     """The tree that portfolios' names define: Firm/Equities/Tech is a child of Firm/Equities."""
     first = run.inputs.first_days

@@ -8,7 +8,7 @@ from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.warehouse.tables.book import POSITIONS
 
 
-@daily_asset(group="inputs", tables=[POSITIONS])
+@daily_asset(group="inputs", tables=[POSITIONS], reads=[])
 def positions(run: Run) -> DailyMetrics:
     """What each portfolio holds at the close. A portfolio's rows of one date stand until its next date.
 

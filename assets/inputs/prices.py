@@ -21,7 +21,7 @@ def prices_are_complete(run: Run) -> Finding:
     return Finding(False, f"{short.sum():,} of {due.sum():,} closes are missing, most of them for {worst}.")
 
 
-@daily_asset(group="inputs", tables=[PRICES], checks=[prices_are_complete])
+@daily_asset(group="inputs", tables=[PRICES], checks=[prices_are_complete], reads=[], reads_alone=["all prices"])
 def prices(run: Run) -> DailyMetrics:
     """Closing prices and levels of the risk factors, from files and from Yahoo.
 

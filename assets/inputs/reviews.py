@@ -6,7 +6,7 @@ from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.warehouse.tables.sign_off import REVIEWS
 
 
-@daily_asset(group="inputs", tables=[REVIEWS])
+@daily_asset(group="inputs", tables=[REVIEWS], reads=["reviews"])
 def reviews(run: Run) -> DailyMetrics:
     """Each step that `varsleuth review` recorded: who explained, reported, closed or disregarded an exception."""
     rows = run.inputs.reviews

@@ -31,6 +31,7 @@ def exports_fit_together(run: Run) -> Finding:
     deps=[looking_back(scenario_vectors, REACH), looking_back(pnl, REACH)],
     tables=[ENGINE_CHECKS],
     checks=[exports_fit_together],
+    reads=["vectors.confirmed"],
 )
 def engine_checks(run: Run) -> DailyMetrics:
     """Is another engine's export read rightly? The stated sign, dates, units and horizon are tested against others.

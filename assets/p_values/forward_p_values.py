@@ -28,6 +28,7 @@ def forward_p_values_lie_in_unit_interval(run: Run) -> Finding:
     deps=[scenario_vectors, looking_back(p_values, forward_wait)],
     tables=[FORWARD_P_VALUES],
     checks=[forward_p_values_lie_in_unit_interval],
+    reads=[],
 )
 def forward_p_values(run: Run) -> DailyMetrics:
     """Where each of the last K days' market moves ranks in tonight's scenario vector (Xiong, eq. 7).

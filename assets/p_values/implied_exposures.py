@@ -24,6 +24,7 @@ _MOVES: WeakKeyDictionary[Inputs, FactorMoves | None] = WeakKeyDictionary()
     group="p_values",
     deps=[scenario_vectors, engine_imports, looking_back(prices, lambda settings: settings.risk.lookback)],
     tables=[IMPLIED_EXPOSURES, IMPLIED_FITS],
+    reads=["factor evidence"],
 )
 def implied_exposures(run: Run) -> DailyMetrics:
     """What each imported portfolio is exposed to, from its vector and the factors' past moves.

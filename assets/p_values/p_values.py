@@ -39,6 +39,7 @@ def p_values_lie_in_unit_interval(run: Run) -> Finding:
     deps=[pnl, looking_back(scenario_vectors, 1), looking_back(risk, 1)],
     tables=[P_VALUES, EXCEPTION_DAYS],
     checks=[p_values_lie_in_unit_interval],
+    reads=["seed", "risk.forward_days", "classifier.implied_pool", "classifier.implied_penalty"],
 )
 def p_values(run: Run) -> DailyMetrics:
     """Where the day's clean and VaR P&L rank among yesterday's scenarios (Xiong, eq. 5 and 6), and who broke VaR.

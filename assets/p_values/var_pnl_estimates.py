@@ -36,6 +36,7 @@ DAYS_A_SEARCH = 25
         p_values,
     ],
     tables=[VAR_PNL_ESTIMATES],
+    reads=[],
 )
 def var_pnl_estimates(run: Run) -> DailyMetrics:
     """What the VaR model made of each day, estimated without asking it.

@@ -48,7 +48,11 @@ def parents_equal_children(run: Run) -> Finding:
 
 
 @daily_asset(
-    group="pnl", deps=[position_pnl, engine_imports, portfolio_tree], tables=[PNL], checks=[parents_equal_children]
+    group="pnl",
+    deps=[position_pnl, engine_imports, portfolio_tree],
+    tables=[PNL],
+    checks=[parents_equal_children],
+    reads=[],
 )
 def pnl(run: Run) -> DailyMetrics:
     """Clean, VaR and unexplained P&L of every portfolio (Xiong, eq. 1 and 2).

@@ -13,7 +13,7 @@ from varsleuth.warehouse.tables.book import PNL
 from varsleuth.warehouse.tables.valuation import PNL_CAUSES
 
 
-@daily_asset(group="pnl", deps=[position_pnl, pnl], tables=[PNL_CAUSES])
+@daily_asset(group="pnl", deps=[position_pnl, pnl], tables=[PNL_CAUSES], reads=[])
 def pnl_explain(run: Run) -> DailyMetrics:
     """Why the VaR model's P&L differs from the clean P&L, for every portfolio with positions in or below it.
 

@@ -22,7 +22,12 @@ from varsleuth.warehouse.tables.book import DATA_ISSUES
 from varsleuth.warehouse.tables.valuation import POSITION_PNL
 
 
-@daily_asset(group="pnl", deps=[looking_back(prices, 1), looking_back(positions, 1)], tables=[POSITION_PNL])
+@daily_asset(
+    group="pnl",
+    deps=[looking_back(prices, 1), looking_back(positions, 1)],
+    tables=[POSITION_PNL],
+    reads=["model.revaluation", "model.omit"],
+)
 def position_pnl(run: Run) -> DailyMetrics:
     """Each position of the previous close, revalued in full and as the VaR model sees it.
 

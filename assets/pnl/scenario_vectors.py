@@ -22,6 +22,7 @@ from varsleuth.warehouse.vectors import write_vectors
     group="pnl",
     deps=[looking_back(prices, lambda settings: settings.risk.lookback), positions, engine_imports, portfolio_tree],
     tables=[SCENARIO_VECTORS, SCENARIO_DETAILS],
+    reads=["model.revaluation", "model.omit"],
 )
 def scenario_vectors(run: Run) -> DailyMetrics:
     """The P&L of today's positions under each of the last n daily market moves, as the VaR model sees it (eq. 3).

@@ -10,7 +10,7 @@ from varsleuth.valuation.trades.round_trips import running_statistics
 from varsleuth.warehouse.tables.trades import TRADE_STATISTICS
 
 
-@daily_asset(group="pnl", deps=[prices, positions], tables=[TRADE_STATISTICS])
+@daily_asset(group="pnl", deps=[prices, positions], tables=[TRADE_STATISTICS], reads=[])
 def trade_statistics(run: Run) -> DailyMetrics:
     """Winning, losing and even trades, P&L a trade, trades a day, commission and slippage, from the first fill on.
 

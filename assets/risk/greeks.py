@@ -14,7 +14,12 @@ from varsleuth.valuation.engine.priced import Priced
 from varsleuth.warehouse.tables.valuation import GREEKS, HEDGES, POSITION_GREEKS
 
 
-@daily_asset(group="risk", deps=[prices, positions], tables=[GREEKS, POSITION_GREEKS, HEDGES])
+@daily_asset(
+    group="risk",
+    deps=[prices, positions],
+    tables=[GREEKS, POSITION_GREEKS, HEDGES],
+    reads=["model.revaluation", "model.omit"],
+)
 def greeks(run: Run) -> DailyMetrics:
     """Delta, gamma, vega, theta and rho by position and portfolio, wherever options or bonds are held.
 

@@ -15,7 +15,7 @@ from varsleuth.warehouse.tables.capital import HORIZON_RISK
 from varsleuth.warehouse.tables.measures import RISK
 
 
-@daily_asset(group="risk", deps=[risk], tables=[HORIZON_RISK])
+@daily_asset(group="risk", deps=[risk], tables=[HORIZON_RISK], reads=["risk.horizons"])
 def horizon_risk(run: Run) -> DailyMetrics:
     """Historical VaR and ES over each of `[risk] horizons`.
 

@@ -14,7 +14,7 @@ from varsleuth.warehouse.tables.funds import EXPOSURES
 from varsleuth.warehouse.tables.measures import RISK
 
 
-@daily_asset(group="risk", deps=[risk, exposures], tables=[LIMIT_USE])
+@daily_asset(group="risk", deps=[risk, exposures], tables=[LIMIT_USE], reads=["limits"])
 def limit_use(run: Run) -> DailyMetrics:
     """Each close's historical VaR and ES against the portfolio's `[limits]`, at the book's main confidence."""
     if not run.settings.limits:

@@ -16,7 +16,7 @@ from varsleuth.warehouse.tables.measures import OFFICIAL_RISK
 from varsleuth.warehouse.tables.mends import MENDED_RISK
 
 
-@daily_asset(group="risk", deps=[risk], tables=[MENDED_RISK])
+@daily_asset(group="risk", deps=[risk], tables=[MENDED_RISK], reads=[])
 def mended_risk(run: Run) -> DailyMetrics:
     """The historical VaR under each fix of the model: a higher order, no proxies, no omissions, or time decay.
 

@@ -20,6 +20,8 @@ from varsleuth.warehouse.tables.measures import KERNEL_MODELS, METHOD_P_VALUES, 
     group="risk",
     deps=[looking_back(scenario_vectors, 1), pnl],
     tables=[RISK, OFFICIAL_RISK, METHOD_P_VALUES, KERNEL_MODELS],
+    reads=["risk.confidence", "methods.historical"],
+    reads_alone=["methods", "seed"],
 )
 def risk(run: Run) -> DailyMetrics:
     """Tomorrow's VaR and ES at each confidence, by historical simulation and by each method in the settings.

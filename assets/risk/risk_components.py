@@ -21,7 +21,12 @@ from varsleuth.warehouse.measures import write_components
 from varsleuth.warehouse.tables.measures import RISK, RISK_COMPONENT_LISTS
 
 
-@daily_asset(group="risk", deps=[scenario_vectors, risk], tables=[RISK_COMPONENT_LISTS])
+@daily_asset(
+    group="risk",
+    deps=[scenario_vectors, risk],
+    tables=[RISK_COMPONENT_LISTS],
+    reads=["methods.historical.components", "methods.historical.component_confidence"],
+)
 def risk_components(run: Run) -> DailyMetrics:
     """Each child's or instrument's part of a portfolio's historical VaR and ES. The parts add up to the total.
 

@@ -13,7 +13,7 @@ QUOTES_A_DAY = 100_000
 """Sizes the blocks of days, generously: one index alone can have 20,000 listed options."""
 
 
-@daily_asset(group="risk", deps=[prices], tables=[SMILES, IMPLIED_VOLATILITIES])
+@daily_asset(group="risk", deps=[prices], tables=[SMILES, IMPLIED_VOLATILITIES], reads=["option quotes"])
 def smiles(run: Run) -> DailyMetrics:
     """The volatility that each option quote implies, each chain's smile, and its state-price density.
 

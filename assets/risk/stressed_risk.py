@@ -16,7 +16,12 @@ from varsleuth.warehouse.tables.book import SCENARIO_VECTORS
 from varsleuth.warehouse.tables.measures import STRESSED_RISK
 
 
-@daily_asset(group="risk", deps=[scenario_vectors], tables=[STRESSED_RISK])
+@daily_asset(
+    group="risk",
+    deps=[scenario_vectors],
+    tables=[STRESSED_RISK],
+    reads=["risk.confidence", "methods.historical", "methods.historical.stressed_years"],
+)
 def stressed_risk(run: Run) -> DailyMetrics:
     """VaR and ES of today's positions over the past year of moves that would have hurt each portfolio most.
 

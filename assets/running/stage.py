@@ -1,7 +1,7 @@
 """How an asset is declared. `assets.running.graph` turns these declarations into Dagster's definitions for one book."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -50,6 +50,9 @@ class Stage:
     compute: Callable[[Run], DailyMetrics]
     last: bool
     """Comes after every other stage, and sees what this very run restated."""
+    version: int
+    reads: frozenset[str] | None
+    reads_alone: frozenset[str]
 
     def __repr__(self) -> str:
         return f"Stage({self.name})"
@@ -61,16 +64,38 @@ def daily_asset(
     tables: Sequence[Table] = (),
     checks: Sequence[Check] = (),
     last: bool = False,
+    version: int = 1,
+    reads: Collection[str] | None = None,
+    reads_alone: Collection[str] = (),
 ) -> Callable[[Callable[[Run], DailyMetrics]], Stage]:
     """Declare an asset partitioned by trading day. Its docstring is what the lineage view shows.
 
     The function is called once a run, after the rows known from the run's first day on were deleted from `tables`. It
     appends the rows known on `run.days`. No other stage writes to those tables; the first gives the column schema.
+
+    The last three arguments decide when past days are computed again:
+
+    - `version`: raise it when a change to the code moves the stage's rows.
+    - `reads`: which of the settings and inputs in `assets.running.reach` the stage reads, beyond those that a stage
+      upstream lists here. A change to one reaches this stage and all below it. By default the stage reads them all.
+    - `reads_alone`: the same, but a change reaches no further. A stage below that it matters to must list it too.
     """
 
     def declare(compute: Callable[[Run], DailyMetrics]) -> Stage:
         description = inspect.getdoc(compute) or ""
-        return Stage(compute.__name__, description, group, tuple(deps), tuple(tables), tuple(checks), compute, last)
+        return Stage(
+            name=compute.__name__,
+            description=description,
+            group=group,
+            deps=tuple(deps),
+            tables=tuple(tables),
+            checks=tuple(checks),
+            compute=compute,
+            last=last,
+            version=version,
+            reads=None if reads is None else frozenset(reads),
+            reads_alone=frozenset(reads_alone),
+        )
 
     return declare
 
