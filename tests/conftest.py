@@ -10,6 +10,8 @@ import pytest
 from filelock import FileLock
 
 gc.set_threshold(200_000)  # as the command does
+# The test processes fill the cores already. With this, a book that does not set `cores` counts one.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 SLOW_CALLS = re.compile(
     r"\b(run_book|subprocess|varsleuth\(|run_from_command_line|run_job|execute_job|CliRunner|chromium)"

@@ -23,3 +23,17 @@ def die_once_then(marker, function, *task):
         Path(marker).touch()
         os.kill(os.getpid(), signal.SIGKILL)
     return function(*task)
+
+
+def print_then_process_id():
+    print("not a result", flush=True)
+    return os.getpid()
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def mark_then_sleep(folder):
+    (Path(folder) / f"{os.getpid()}.pid").touch()
+    time.sleep(600)

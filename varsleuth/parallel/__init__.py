@@ -1,1 +1,1 @@
-"""Where heavy work runs: in this process, or on a Dask cluster."""
+"""Where heavy work runs: on this machine's cores, or on a Dask cluster."""

@@ -12,8 +12,10 @@ _ADDRESS = re.compile(r"(tcp|tls)://([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>\d{1,5}
 class ClusterSettings(Section):
     """Where the heavy stages run."""
 
+    cores: int | None = Field(None, ge=1, le=1024)
+    """How many of this machine's cores they use: by default all that the run may use, up to 8. 1 starts no worker."""
     scheduler: str | None = None
-    """The address of a Dask scheduler. Without one, everything runs in the run's own process."""
+    """The address of a Dask scheduler. With one, its workers take the place of this machine's cores."""
     timeout_seconds: float = Field(30, gt=0, le=86_400)
     """How long to wait for the scheduler to answer, and for it to have a worker."""
 

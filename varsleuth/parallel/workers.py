@@ -6,13 +6,14 @@ from contextlib import closing, contextmanager
 from threadpoolctl import threadpool_limits
 
 from varsleuth.core.errors import RunFailed
+from varsleuth.parallel.pool import Pool
 from varsleuth.parallel.settings import ClusterSettings
-from varsleuth.parallel.tasks import ThisProcess, Workers
+from varsleuth.parallel.tasks import Workers
 
 
 @contextmanager
 def open_workers(settings: ClusterSettings) -> Iterator[Workers]:
-    """The book's Dask cluster, or else this process.
+    """The book's Dask cluster, or else this machine's cores.
 
     Either way BLAS gets one thread: how it splits a sum depends on the count, and the tables must not.
     """
@@ -20,7 +21,8 @@ def open_workers(settings: ClusterSettings) -> Iterator[Workers]:
 
     with threadpool_limits(1):
         if settings.scheduler is None:
-            yield ThisProcess()
+            with closing(Pool(settings.cores)) as pool:
+                yield pool
             return
         try:
             from varsleuth.parallel.cluster import Cluster
