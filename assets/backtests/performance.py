@@ -1,5 +1,7 @@
 """Diagnostics and performance of every portfolio's P&L, at period ends."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -7,13 +9,11 @@ from assets.inputs.prices import prices
 from assets.pnl.pnl import pnl
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
-from varsleuth.backtests.diagnostics import diagnose
-from varsleuth.backtests.performance_ratios import performance_of
-from varsleuth.core.arrays import FloatArray
+from varsleuth.backtests.rows import performance_rows
 from varsleuth.warehouse.forecasts import Span, read_pnl_grid
 from varsleuth.warehouse.tables.backtests import DIAGNOSTICS, PERFORMANCE
 
-_WINDOWS_A_TASK = 200
+_WINDOWS_A_TASK = 1_000
 
 
 @daily_asset(
@@ -29,44 +29,40 @@ def performance(run: Run) -> DailyMetrics:
     """
     if run.calendar.period_ends(run.days, run.settings.backtests.every).empty:
         return None
-    returns = _market_returns(run).to_numpy(float)
-    tables = [table for days in run.blocks() if (table := _store(run, days, returns)) is not None]
-    if not tables:
-        return None
-    rows = pd.concat(tables)
-    return rows[~rows["portfolio"].str.contains("/")].groupby("as_of")[["net_profit"]].sum()
+    profits = []
+    for rows, diagnostics in run.map(performance_rows, _tasks(run)):
+        run.warehouse.append(PERFORMANCE, rows)
+        run.warehouse.append(DIAGNOSTICS, diagnostics)
+        profits.append(rows.loc[~rows["portfolio"].str.contains("/"), ["as_of", "net_profit"]])
+    return pd.concat(profits).groupby("as_of").sum() if profits else None
 
 
-def _store(run: Run, days: pd.DatetimeIndex, returns: FloatArray) -> pd.DataFrame | None:
-    """Append the rows of the period ends among `days`, for the portfolios that have a P&L on them."""
+def _tasks(run: Run) -> Iterator[tuple[object, ...]]:
+    """The windows of the period ends, for the portfolios that have a P&L on them."""
     settings, nodes, calendar = run.settings.backtests, np.array(run.inputs.tree.nodes), run.calendar.days
-    stops = calendar.get_indexer(run.calendar.period_ends(days, settings.every)) + 1
-    if not len(stops):
-        return None
-    span = Span(calendar, stops[0] - settings.window, stops[-1])
-    clean = read_pnl_grid(run.warehouse, span, nodes.tolist())[0]
-    ends, rows = np.nonzero(~np.isnan(clean[:, stops - 1 - span.start].T))
-    if not len(rows):
-        return None
-    places = stops[ends, None] + np.arange(-settings.window, 0)
-    windows, dates = clean[rows[:, None], places - span.start], calendar.to_numpy()
-    keys = pd.DataFrame({"as_of": calendar[places[:, -1]], "portfolio": nodes[rows]})
-
-    pieces = np.array_split(np.arange(len(keys)), -(-len(keys) // _WINDOWS_A_TASK))
-    found = run.map(diagnose, ((windows[piece], settings.significance) for piece in pieces))
-    results = pd.concat(
-        pd.DataFrame(map(vars, test), piece) for piece, tests in zip(pieces, found, strict=True) for test in tests
-    )
-    results = results.astype({"statistic": float, "p_value": float}).join(keys)
-    run.warehouse.append(DIAGNOSTICS, results[DIAGNOSTICS.names])
-
-    figures = pd.DataFrame(
-        vars(performance_of(dates[at], window, returns[at], settings.capital.get(node), settings.risk_free_rate))
-        for window, at, node in zip(windows, places, nodes[rows], strict=True)
-    )
-    table = keys.join(figures.astype(float))
-    run.warehouse.append(PERFORMANCE, table)
-    return table
+    dates, returns = calendar.to_numpy(), _market_returns(run).to_numpy(float)
+    capital = np.array([settings.capital.get(node, 0.0) for node in nodes])
+    for days in run.blocks(16 * len(nodes)):
+        stops = calendar.get_indexer(run.calendar.period_ends(days, settings.every)) + 1
+        if not len(stops):
+            continue
+        span = Span(calendar, stops[0] - settings.window, stops[-1])
+        clean = read_pnl_grid(run.warehouse, span, nodes.tolist())[0]
+        ends, portfolios = np.nonzero(~np.isnan(clean[:, stops - 1 - span.start].T))
+        for start in range(0, len(ends), _WINDOWS_A_TASK):
+            some = slice(start, start + _WINDOWS_A_TASK)
+            rows, places = portfolios[some], stops[ends[some], None] + np.arange(-settings.window, 0)
+            keys = pd.DataFrame({"as_of": calendar[places[:, -1]], "portfolio": nodes[rows]})
+            windows = clean[rows[:, None], places - span.start]
+            yield (
+                keys,
+                dates.take(places, mode="clip"),
+                windows,
+                returns.take(places, mode="clip"),
+                capital[rows],
+                settings.risk_free_rate,
+                settings.significance,
+            )
 
 
 def _market_returns(run: Run) -> pd.Series:

@@ -8,6 +8,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import adfuller
 
 from varsleuth import backtests
+from varsleuth.backtests import diagnostics
+from varsleuth.backtests.performance_ratios import performance_table
 
 
 def diagnose(pnl):
@@ -27,6 +29,20 @@ def test_adf_and_ljung_box_agree_with_statsmodels_defaults(days, memory):
     pnl = shocks[1:] + memory * shocks[:-1]
     assert backtests.adf(pnl).statistic == approx(adfuller(pnl, result_object=True).statistic)
     assert backtests.ljung_box(pnl).statistic == approx(acorr_ljungbox(pnl, [min(35, days // 5)])["lb_stat"].item())
+
+
+def test_many_windows_with_gaps_agree_with_statsmodels_one_by_one():
+    draws = np.random.default_rng(2)
+    windows = draws.standard_t(4, (40, 120))
+    for day in range(2, 120):  # from white noise to explosive, which spans each part of MacKinnon's approximation
+        windows[:, day] += np.linspace(-0.6, 1.35, 40) * windows[:, day - 1] - 0.3 * windows[:, day - 2]
+    windows[::3, :50], windows[1::7, 60] = np.nan, np.nan
+    found = diagnostics.diagnose(windows, 0.05)
+    for row, window in enumerate(windows):
+        pnl = window[~np.isnan(window)]
+        unit_root, (box,) = adfuller(pnl, result_object=True), acorr_ljungbox(pnl, [len(pnl) // 5]).to_numpy()
+        for test, expected in {"adf": (unit_root.statistic, unit_root.pvalue), "ljung_box": tuple(box)}.items():
+            assert (found[test].statistic[row], found[test].p_value[row]) == approx(expected, rel=1e-9, abs=0)
 
 
 def test_each_diagnostic_fails_on_the_flaw_that_it_looks_for():
@@ -64,6 +80,19 @@ def test_the_pnl_table_by_hand():
     assert (table.max_drawdown, table.drawdown_days, table.recovery_days) == (12, 2, 3)
     assert table.max_drawdown_share == approx(0.12)
     assert table.beta is table.treynor is None
+
+
+def test_a_row_of_the_table_does_not_depend_on_the_others():
+    draws = np.random.default_rng(3)
+    days = pd.bdate_range("2024-01-15", periods=90)
+    places = 4 * np.arange(8)[:, None] + np.arange(60)
+    pnl, market = draws.normal(size=(2, 8, 60))
+    pnl[1, :-1], pnl[2, 5:40], pnl[3], pnl[4], market[5], market[6, ::2] = np.nan, np.nan, 0, 0.1, np.nan, np.nan
+    capital = np.array([0, 50.0] * 4)
+    table = performance_table(days.to_numpy()[places], pnl, market, capital, 0.0)
+    for row, at in enumerate(places):
+        alone = backtests.performance(pd.Series(pnl[row], days[at]), market[row], capital[row] or None)
+        assert table.iloc[row].to_numpy() == approx(np.array(list(vars(alone).values()), float), nan_ok=True)
 
 
 def test_a_loss_on_the_first_day_is_a_drawdown_that_has_not_recovered():

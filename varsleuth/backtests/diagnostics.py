@@ -1,16 +1,18 @@
 """Whether P&L has the properties that simple VaR methods assume.
 
 Each test takes P&L or returns, (days,), and leaves NaN out. `pass` always means that the assumption stands. A series
-that never changes is `undefined`. scipy.stats and statsmodels are imported late, as an ordinary night needs neither.
+that never changes is `undefined`. scipy.stats is imported late, as an ordinary night does not need it.
 """
 
 import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
+from varsleuth.backtests.dickey_fuller import dickey_fuller_tests
 from varsleuth.backtests.result import (
     FAIL,
     LEAST_DAYS,
@@ -19,12 +21,13 @@ from varsleuth.backtests.result import (
     TOO_FEW_DAYS,
     UNDEFINED,
     WORDS,
+    Codes,
     Result,
     figure,
     rejects,
 )
-from varsleuth.backtests.sample import groups, series
-from varsleuth.core.arrays import FloatArray
+from varsleuth.backtests.sample import closed_up, series
+from varsleuth.core.arrays import FloatArray, IntArray
 
 _LJUNG_BOX_LAGS = 35
 _LEVENE_GROUPS = 5
@@ -115,34 +118,40 @@ def adf(pnl: ArrayLike, significance: float = SIGNIFICANCE) -> Result:
     return _of_one("adf", pnl, significance)
 
 
-def diagnose(windows: FloatArray, significance: float) -> list[list[Result]]:
-    """For each of the four tests, its result on each row of (series, days)."""
-    return [_of_many(name, windows, significance) for name in _TESTS]
+class Diagnosed(NamedTuple):
+    """One test of many series."""
+
+    days: IntArray
+    statistic: FloatArray
+    p_value: FloatArray
+    result: Codes
+
+
+def diagnose(windows: FloatArray, significance: float) -> dict[str, Diagnosed]:
+    """Each of the four tests, on each row of (series, days)."""
+    return {name: _of_many(name, windows, significance) for name in _TESTS}
 
 
 def _of_one(name: str, pnl: ArrayLike, significance: float) -> Result:
-    return _of_many(name, np.array(series(pnl=pnl)), significance)[0]
+    (days,), (statistic,), (p_value,), (code,) = _of_many(name, np.array(series(pnl=pnl)), significance)
+    return Result(name, int(days), figure(statistic), figure(p_value), WORDS[code])
 
 
-def _of_many(name: str, windows: FloatArray, significance: float) -> list[Result]:
+def _of_many(name: str, windows: FloatArray, significance: float) -> Diagnosed:
     known = ~np.isnan(windows)
     lengths, figures = np.count_nonzero(known, axis=1), np.full((2, len(windows)), np.nan)
-    for days, rows in groups(lengths):
-        if days < LEAST_DAYS:
+    for rows, (values,) in closed_up(known, windows):
+        if values.shape[1] < LEAST_DAYS:
             continue
-        values = windows[rows][known[rows]].reshape(-1, days)
         if (varies := np.ptp(values, axis=1) > 1e-12 * np.abs(values).max(axis=1)).any():
             # A series that barely moves makes the libraries warn. What comes of it is reported as undefined.
             with warnings.catch_warnings(action="ignore"):
                 figures[:, rows[varies]] = _TESTS[name](values[varies] / values[varies].std(axis=1, keepdims=True))
     figures[:, ~np.isfinite(figures).all(axis=0)] = np.nan
-    cases = [lengths < LEAST_DAYS, np.isnan(figures[1]), rejects(figures[1], significance) == (name == "adf")]
-    return [
-        Result(name, int(days), figure(statistic), figure(p_value), WORDS[code])
-        for days, statistic, p_value, code in zip(
-            lengths, *figures, np.select(cases, [TOO_FEW_DAYS, UNDEFINED, PASS], FAIL), strict=True
-        )
-    ]
+    statistics, p_values = figures
+    cases = [lengths < LEAST_DAYS, np.isnan(p_values), rejects(p_values, significance) == (name == "adf")]
+    codes = np.select(cases, [TOO_FEW_DAYS, UNDEFINED, PASS], FAIL).astype(np.int8)
+    return Diagnosed(lengths, statistics, p_values, codes)
 
 
 def _shapiro_wilk(windows: FloatArray) -> ArrayLike:
@@ -152,11 +161,12 @@ def _shapiro_wilk(windows: FloatArray) -> ArrayLike:
 
 
 def _ljung_box(windows: FloatArray) -> ArrayLike:
-    from statsmodels.tsa.stattools import acf, q_stat
-
     days = windows.shape[1]
-    by_lag = [q_stat(acf(values, nlags=min(_LJUNG_BOX_LAGS, days // 5), fft=False)[1:], days) for values in windows]
-    return np.array(by_lag)[:, :, -1].T
+    lags = range(1, min(_LJUNG_BOX_LAGS, days // 5) + 1)
+    centred = windows - windows.mean(axis=1, keepdims=True)
+    squares = sum(np.vecdot(centred[:, lag:], centred[:, :-lag]) ** 2 / (days - lag) for lag in lags)
+    statistics = days * (days + 2) * squares / np.vecdot(centred, centred) ** 2
+    return statistics, chdtrc(len(lags), statistics)
 
 
 def _levene(windows: FloatArray) -> ArrayLike:
@@ -165,26 +175,10 @@ def _levene(windows: FloatArray) -> ArrayLike:
     return stats.levene(*np.array_split(windows, _LEVENE_GROUPS, axis=1), axis=1)
 
 
-def _adf(windows: FloatArray) -> ArrayLike:
-    from statsmodels.tsa.stattools import adfuller
-
-    found = [adfuller(values, maxlag=_lags_by_aic(values), autolag=None, result_object=True) for values in windows]
-    return [[test.statistic for test in found], [test.pvalue for test in found]]
-
-
-def _lags_by_aic(values: FloatArray) -> int:
-    """What adfuller's own search would choose. The models are nested, so one QR does the work of its 17 fits."""
-    most = min(int(np.ceil(12 * (len(values) / 100) ** 0.25)), len(values) // 2 - 2)
-    changes = sliding_window_view(np.diff(values), most + 1)[:, ::-1]
-    columns = np.column_stack([np.ones(len(changes)), values[most:-1], changes[:, 1:], changes[:, 0]])
-    unexplained = np.cumsum(np.asarray(np.linalg.qr(columns, mode="r"))[::-1, -1] ** 2)[::-1][2:]
-    return int(np.argmin(len(changes) * np.log(unexplained) + 2 * np.arange(len(unexplained))))
-
-
 _TESTS: dict[str, Callable[[FloatArray], ArrayLike]] = {
     "shapiro_wilk": _shapiro_wilk,
     "ljung_box": _ljung_box,
     "levene": _levene,
-    "adf": _adf,
+    "adf": dickey_fuller_tests,
 }
 """Each takes (series, days) without NaN, and gives the statistics and the p-values."""

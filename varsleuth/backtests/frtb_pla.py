@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from varsleuth.backtests.basel import YEAR
+from varsleuth.backtests.moving_ranks import compare_windows
 from varsleuth.backtests.result import (
     AMBER,
     GREEN,
@@ -21,12 +21,12 @@ from varsleuth.backtests.result import (
     Result,
     figure,
 )
+from varsleuth.backtests.rolling import window_sums
 from varsleuth.backtests.sample import series
-from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.core.arrays import FloatArray, IntArray
 
 LEAST_DAYS_FOR_A_ZONE = 200
 """The limits are set for 250 days. Some may be missing, but on far fewer the distance is mostly noise."""
-_WINDOWS_IN_CACHE = 128
 
 
 @dataclass(frozen=True)
@@ -82,20 +82,15 @@ def rolling_pla(clean_pnl: FloatArray, var_pnl: FloatArray, last: int) -> PlaTes
     paired = ~np.isnan(clean_pnl) & ~np.isnan(var_pnl)
     # Where the model is exact, rounding alone would put one P&L before the other.
     var_pnl = np.where(np.isclose(var_pnl, clean_pnl, rtol=1e-9, atol=0), clean_pnl, var_pnl)
-
-    def windows(values: np.ndarray, fill: float) -> np.ndarray:
-        padded = np.pad(values, ((0, 0), (YEAR - 1, 0)), constant_values=fill)
-        return sliding_window_view(padded, YEAR, axis=1)[:, -last:]
-
-    clean, model = (windows(np.where(paired, values, np.inf), np.inf) for values in (clean_pnl, var_pnl))
-    days = np.count_nonzero(windows(paired, False), axis=2)
+    days = window_sums(paired, YEAR, last)
     spearman, apart = np.full((2, *days.shape), np.nan)
-    rows, ends = np.nonzero(days >= LEAST_DAYS_TO_COUNT)
-    for start in range(0, len(rows), _WINDOWS_IN_CACHE):
-        piece = rows[start : start + _WINDOWS_IN_CACHE], ends[start : start + _WINDOWS_IN_CACHE]
-        spearman[piece], apart[piece] = _compare(clean[piece], model[piece], days[piece])
+    enough = days >= LEAST_DAYS_TO_COUNT
+    if (rows := enough.any(axis=1)).any():
+        pairs = np.where(paired, [clean_pnl, var_pnl], np.inf)
+        spearman[rows], apart[rows] = compare_windows(pairs[:, rows], last)
+        spearman[~enough] = apart[~enough] = np.nan
     cases = {
-        NO_VAR_PNL: (days == 0) & windows(~np.isnan(clean_pnl), False).any(axis=2),
+        NO_VAR_PNL: (days == 0) & (window_sums(~np.isnan(clean_pnl), YEAR, last) > 0),
         TOO_FEW_DAYS: days < LEAST_DAYS_FOR_A_ZONE,
         RED: (spearman < 0.70) | (100 * apart > 12 * days),
         UNDEFINED: np.isnan(spearman),
@@ -103,30 +98,3 @@ def rolling_pla(clean_pnl: FloatArray, var_pnl: FloatArray, last: int) -> PlaTes
     }
     zone = np.select(list(cases.values()), list(cases), AMBER).astype(np.int8)
     return PlaTests(zone, days, spearman, apart / np.maximum(days, 1))
-
-
-def _compare(clean: FloatArray, model: FloatArray, days: IntArray) -> tuple[FloatArray, IntArray]:
-    """The rank correlation, and the widest gap between the two counts at or below any value. Infinity is a gap."""
-    both = np.concatenate([clean, model], axis=1)
-    order = np.argsort(both, axis=1)
-    flat_order = order + np.arange(len(both))[:, None] * both.shape[1]
-    ascending, is_clean = both.ravel()[flat_order], order < clean.shape[1]
-    closes_a_tie = np.ones(both.shape, dtype=bool)
-    closes_a_tie[:, :-1] = ascending[:, 1:] != ascending[:, :-1]
-    clean_count = np.cumsum(is_clean, axis=1, dtype=np.int16)
-    model_count = np.arange(1, both.shape[1] + 1, dtype=np.int16) - clean_count
-    apart = (np.abs(clean_count - model_count) * closes_a_tie).max(axis=1)
-
-    doubled = np.where(is_clean, _doubled_ranks(clean_count, closes_a_tie), _doubled_ranks(model_count, closes_a_tie))
-    centred = np.empty(both.shape)
-    centred.ravel()[flat_order] = (doubled - (days[:, None] + 1).astype(np.int16)) * (ascending < np.inf)
-    x, y = np.hsplit(centred, 2)
-    with np.errstate(invalid="ignore"):
-        return np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)), apart
-
-
-def _doubled_ranks(count: np.ndarray, closes_a_tie: BoolArray) -> np.ndarray:
-    """Twice the mean rank of each value within one series, from that series' running count along the merged order."""
-    through = np.minimum.accumulate(np.where(closes_a_tie, count, YEAR)[:, ::-1], axis=1)[:, ::-1] + 1
-    through[:, 1:] += np.maximum.accumulate(count * closes_a_tie, axis=1)[:, :-1]
-    return through

@@ -1,17 +1,20 @@
 """Profit, risk-adjusted return and drawdown.
 
 Series are daily, (days,), and NaN is left out. Rates are yearly, and are divided evenly among `days_a_year` days. A
-figure that is not defined, such as the Sharpe ratio of equal returns, is None.
+figure that is not defined, such as the Sharpe ratio of equal returns, is None. The private functions take many series
+at once, as (series, days) without NaN, and give NaN for such a figure.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from varsleuth.backtests.sample import series
-from varsleuth.core.arrays import DateArray, FloatArray
+from varsleuth.backtests.result import figure
+from varsleuth.backtests.sample import closed_up, series
+from varsleuth.core.arrays import DateArray, FloatArray, IntArray
 
 DAYS_A_YEAR = 252
 
@@ -92,9 +95,7 @@ def sharpe_ratio(returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: i
     >>> round(sharpe_ratio([0.00, 0.01, 0.02], days_a_year=256), 6)
     16.0
     """
-    excess = _known(returns) - risk_free_rate / days_a_year
-    deviation = _deviation(excess)
-    return float(excess.mean() / deviation * np.sqrt(days_a_year)) if deviation else None
+    return figure(_sharpe(_known(returns) - risk_free_rate / days_a_year, days_a_year)[0])
 
 
 def downside_deviation(returns: ArrayLike, target: float = 0.0) -> float | None:
@@ -113,8 +114,8 @@ def downside_deviation(returns: ArrayLike, target: float = 0.0) -> float | None:
     >>> round(downside_deviation([0.01, -0.02, 0.03, 0.0]), 6)
     0.01
     """
-    shortfalls = np.minimum(_known(returns) - target, 0)
-    return float(np.sqrt(np.mean(shortfalls**2))) if len(shortfalls) else None
+    excess = _known(returns) - target
+    return float(_downside(excess)[0]) if excess.size else None
 
 
 def sortino_ratio(returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: int = DAYS_A_YEAR) -> float | None:
@@ -134,9 +135,7 @@ def sortino_ratio(returns: ArrayLike, risk_free_rate: float = 0.0, days_a_year: 
     >>> round(sortino_ratio([0.01, -0.02, 0.03, 0.0], days_a_year=256), 6)
     8.0
     """
-    excess = _known(returns) - risk_free_rate / days_a_year
-    deviation = downside_deviation(excess)
-    return float(excess.mean() / deviation * np.sqrt(days_a_year)) if deviation and len(excess) > 1 else None
+    return figure(_sortino(_known(returns) - risk_free_rate / days_a_year, days_a_year)[0])
 
 
 def treynor_ratio(
@@ -162,7 +161,8 @@ def treynor_ratio(
     2.5
     """
     own, market = series(returns=returns, market_returns=market_returns)
-    return _beta_and_treynor(own - risk_free_rate / days_a_year, market, days_a_year)[1]
+    _, (ratio,) = _beta_and_treynor(own[None] - risk_free_rate / days_a_year, market[None], days_a_year)
+    return figure(ratio)
 
 
 def max_drawdown(wealth: ArrayLike) -> Drawdown:
@@ -181,16 +181,10 @@ def max_drawdown(wealth: ArrayLike) -> Drawdown:
     Drawdown(depth=30.0, days=1, recovery_days=2, share=0.25)
     """
     wealth = _known(wealth)
-    if not len(wealth):
+    if not wealth.size:
         raise ValueError("wealth must hold at least one number")
-    peaks = np.maximum.accumulate(wealth)
-    trough = int(np.argmax(peaks - wealth))
-    peak = int(np.flatnonzero(wealth[: trough + 1] == peaks[trough])[-1])
-    recovered = np.flatnonzero(wealth[trough:] >= peaks[trough])
-    share = float((1 - wealth / peaks).max()) if wealth[0] > 0 else None
-    return Drawdown(
-        float(peaks[trough] - wealth[trough]), trough - peak, int(recovered[0]) if len(recovered) else None, share
-    )
+    (depth,), (days,), (recovery_days,), (share,) = _drawdowns(wealth)
+    return Drawdown(float(depth), int(days), _count(recovery_days), figure(share))
 
 
 def performance(
@@ -222,69 +216,138 @@ def performance(
     if risk_free_rate and capital is None:
         raise ValueError("risk_free_rate needs the capital on which it is charged")
     values, market = series(pnl=pnl, market_returns=market_returns)
-    return performance_of(pnl.index.tz_localize(None).to_numpy(), values, market, capital, risk_free_rate)
-
-
-def performance_of(
-    dates: DateArray, pnl: FloatArray, market: FloatArray, capital: float | None, risk_free_rate: float
-) -> Performance:
-    known = ~np.isnan(pnl)
-    if not known.any():
+    if np.isnan(values).all():
         raise ValueError("pnl must hold at least one number")
-    pnl, market, months = pnl[known], market[known], dates[known].astype("datetime64[M]")
-    monthly = np.bincount(np.unique(months, return_inverse=True)[1], pnl)
-    profit, loss, mean = float(pnl[pnl > 0].sum()), float(pnl[pnl < 0].sum()), float(pnl.mean())
-    deviation = _deviation(pnl)
-    scores = (pnl - mean) / pnl.std() if deviation else None
-    excess = pnl - (capital or 0) * risk_free_rate / DAYS_A_YEAR
+    dates = pnl.index.tz_localize(None).to_numpy()
+    table = performance_table(dates[None], values[None], market[None], np.array([capital or 0.0]), risk_free_rate)
+    row: dict[str, Any] = {
+        name: (_count if name.endswith("days") else figure)(table[name].item()) for name in table.columns
+    }
+    return Performance(**row)
+
+
+def performance_table(
+    dates: DateArray, pnl: FloatArray, market: FloatArray, capital: FloatArray, risk_free_rate: float
+) -> pd.DataFrame:
+    """The attributes of `Performance` for each row of (series, days), which has a P&L on some day.
+
+    `capital` is (series,), and 0 where there is none.
+    """
+    table = {field.name: np.empty(len(pnl)) for field in fields(Performance)}
+    for rows, (own_dates, own_pnl, own_market) in closed_up(~np.isnan(pnl), dates, pnl, market):
+        for name, values in _figures(own_dates, own_pnl, own_market, capital[rows], risk_free_rate).items():
+            table[name][rows] = values
+    return pd.DataFrame(table)
+
+
+def _figures(
+    dates: DateArray, pnl: FloatArray, market: FloatArray, capital: FloatArray, risk_free_rate: float
+) -> dict[str, ArrayLike]:
+    profit, loss, mean = np.maximum(pnl, 0).sum(axis=1), np.minimum(pnl, 0).sum(axis=1), pnl.mean(axis=1)
+    monthly, deviation = _monthly(dates, pnl), _deviation(pnl)
+    scores = (pnl - mean[:, None]) / np.where(deviation > 0, pnl.std(axis=1), np.nan)[:, None]
+    excess = pnl - capital[:, None] * risk_free_rate / DAYS_A_YEAR
     beta, treynor = _beta_and_treynor(excess, market, DAYS_A_YEAR)
-    drawdown = max_drawdown((capital or 0) + np.r_[0, pnl.cumsum()])
-    return Performance(
-        days=len(pnl),
-        gross_profit=profit,
-        gross_loss=loss,
-        net_profit=profit + loss,
-        profit_factor=profit / -loss if loss else None,
-        win_rate=float((pnl > 0).mean()),
-        best_day=float(pnl.max()),
-        worst_day=float(pnl.min()),
-        best_month=float(monthly.max()),
-        worst_month=float(monthly.min()),
-        mean=mean,
-        annual_mean=mean * DAYS_A_YEAR,
-        annual_volatility=None if deviation is None else deviation * DAYS_A_YEAR**0.5,
-        skewness=None if scores is None else float(np.mean(scores**2 * scores)),
-        excess_kurtosis=None if scores is None else float(np.mean((scores**2) ** 2) - 3),
-        sharpe=sharpe_ratio(excess),
-        sortino=sortino_ratio(excess),
-        beta=beta,
-        treynor=treynor,
-        max_drawdown=drawdown.depth,
-        drawdown_days=drawdown.days,
-        recovery_days=drawdown.recovery_days,
-        total_return=(profit + loss) / capital if capital else None,
-        max_drawdown_share=drawdown.share,
-    )
+    wealth = capital[:, None] + np.pad(pnl.cumsum(axis=1), ((0, 0), (1, 0)))
+    depth, drawdown_days, recovery_days, share = _drawdowns(wealth)
+    return {
+        "days": pnl.shape[1],
+        "gross_profit": profit,
+        "gross_loss": loss,
+        "net_profit": profit + loss,
+        "profit_factor": _ratio(profit, -loss),
+        "win_rate": (pnl > 0).mean(axis=1),
+        "best_day": pnl.max(axis=1),
+        "worst_day": pnl.min(axis=1),
+        "best_month": np.nanmax(monthly, axis=1),
+        "worst_month": np.nanmin(monthly, axis=1),
+        "mean": mean,
+        "annual_mean": mean * DAYS_A_YEAR,
+        "annual_volatility": deviation * DAYS_A_YEAR**0.5,
+        "skewness": np.mean(scores**2 * scores, axis=1),
+        "excess_kurtosis": np.mean((scores**2) ** 2, axis=1) - 3,
+        "sharpe": _sharpe(excess, DAYS_A_YEAR),
+        "sortino": _sortino(excess, DAYS_A_YEAR),
+        "beta": beta,
+        "treynor": treynor,
+        "max_drawdown": depth,
+        "drawdown_days": drawdown_days,
+        "recovery_days": recovery_days,
+        "total_return": _ratio(profit + loss, capital),
+        "max_drawdown_share": share,
+    }
 
 
 def _known(returns: ArrayLike) -> FloatArray:
+    """A caller's one series as (1, days)."""
     (values,) = series(returns=returns)
-    return values[~np.isnan(values)]
+    return values[None, ~np.isnan(values)]
 
 
-def _deviation(values: FloatArray) -> float | None:
+def _count(value: float) -> int | None:
+    return None if np.isnan(value) else int(value)
+
+
+def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
+    return numerator / np.where(denominator == 0, np.nan, denominator)
+
+
+def _monthly(dates: DateArray, pnl: FloatArray) -> FloatArray:
+    """The P&L of each calendar month that has one, and then NaN: (series, months)."""
+    months = dates.astype("datetime64[M]")
+    number = np.pad(months[:, 1:] != months[:, :-1], ((0, 0), (1, 0))).cumsum(axis=1)
+    most = number.max() + 1
+    cells = np.arange(len(pnl))[:, None] * most + number
+    sums = np.bincount(cells.ravel(), pnl.ravel(), len(pnl) * most).reshape(len(pnl), most)
+    return np.where(np.arange(most) <= number[:, -1:], sums, np.nan)
+
+
+def _deviation(values: FloatArray) -> FloatArray:
     """The n − 1 standard deviation; exactly 0 where only rounding sets the values apart."""
-    if len(values) < 2:
-        return None
-    deviation = float(values.std(ddof=1))
-    return deviation if deviation > 1e-12 * np.abs(values).max() else 0.0
+    if values.shape[1] < 2:
+        return np.full(len(values), np.nan)
+    deviation = values.std(axis=1, ddof=1)
+    return np.where(deviation > 1e-12 * np.abs(values).max(axis=1), deviation, 0.0)
 
 
-def _beta_and_treynor(excess: FloatArray, market: FloatArray, days_a_year: int) -> tuple[float | None, float | None]:
-    both = ~np.isnan(excess) & ~np.isnan(market)
-    excess, market = excess[both], market[both]
-    if not _deviation(market):
-        return None, None
-    moves = market - market.mean()
-    beta = float(moves @ excess / (moves @ moves)) if _deviation(excess) else 0.0
-    return beta, float(excess.mean() * days_a_year / beta) if beta else None
+def _downside(excess: FloatArray) -> FloatArray:
+    return np.sqrt(np.mean(np.minimum(excess, 0) ** 2, axis=1))
+
+
+def _sharpe(excess: FloatArray, days_a_year: int) -> FloatArray:
+    if excess.shape[1] < 2:
+        return np.full(len(excess), np.nan)
+    return _ratio(excess.mean(axis=1), _deviation(excess)) * np.sqrt(days_a_year)
+
+
+def _sortino(excess: FloatArray, days_a_year: int) -> FloatArray:
+    if excess.shape[1] < 2:
+        return np.full(len(excess), np.nan)
+    return _ratio(excess.mean(axis=1), _downside(excess)) * np.sqrt(days_a_year)
+
+
+def _beta_and_treynor(excess: FloatArray, market: FloatArray, days_a_year: int) -> tuple[FloatArray, FloatArray]:
+    """On the days that have both. Either may hold NaN."""
+    beta, treynor = np.full((2, len(excess)), np.nan)
+    for rows, (own, returns) in closed_up(~np.isnan(excess) & ~np.isnan(market), excess, market):
+        if own.shape[1] < 2:
+            continue
+        moves = returns - returns.mean(axis=1, keepdims=True)
+        covariation = np.where(_deviation(own) > 0, np.vecdot(moves, own), 0.0)
+        beta[rows] = covariation / np.where(_deviation(returns) > 0, np.vecdot(moves, moves), np.nan)
+        treynor[rows] = _ratio(own.mean(axis=1) * days_a_year, beta[rows])
+    return beta, treynor
+
+
+def _drawdowns(wealth: FloatArray) -> tuple[FloatArray, IntArray, FloatArray, FloatArray]:
+    """The attributes of `Drawdown`, in order."""
+    rows, days = np.arange(len(wealth)), np.arange(wealth.shape[1])
+    peaks = np.maximum.accumulate(wealth, axis=1)
+    trough = np.argmax(peaks - wealth, axis=1)
+    height = peaks[rows, trough]
+    reaches_height = wealth >= height[:, None]
+    peak = np.where(reaches_height & (days <= trough[:, None]), days, 0).max(axis=1)
+    recovered = reaches_height & (days >= trough[:, None])
+    recovery_days = np.where(recovered.any(axis=1), recovered.argmax(axis=1) - trough, np.nan)
+    share = (1 - wealth / np.where(wealth[:, :1] > 0, peaks, np.nan)).max(axis=1)
+    return height - wealth[rows, trough], trough - peak, recovery_days, share

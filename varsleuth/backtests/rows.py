@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from varsleuth.backtests.diagnostics import diagnose
+from varsleuth.backtests.performance_ratios import performance_table
 from varsleuth.backtests.ranking import LOSSES, rank_methods
 from varsleuth.backtests.record import Record, Tested, daily_tests, periodic_tests
 from varsleuth.backtests.result import WORDS, Codes, decide
 from varsleuth.backtests.sample import BacktestSample
-from varsleuth.core.arrays import BoolArray, IntArray
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
 from varsleuth.measures.settings import HISTORICAL
 
 
@@ -83,3 +85,20 @@ def _rankings(
         keys.join(rank_methods(windows, contest[rivals], is_baseline, loss, significance)).assign(loss=loss)
         for loss in LOSSES
     ]
+
+
+def performance_rows(
+    keys: pd.DataFrame,
+    dates: DateArray,
+    pnl: FloatArray,
+    market: FloatArray,
+    capital: FloatArray,
+    risk_free_rate: float,
+    significance: float,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of `performance` and of `diagnostics` for windows of P&L, which are (keys, days)."""
+    diagnostics = [
+        keys.assign(test=test, **found._asdict()).assign(result=_words(found.result))
+        for test, found in diagnose(pnl, significance).items()
+    ]
+    return keys.join(performance_table(dates, pnl, market, capital, risk_free_rate)), pd.concat(diagnostics)

@@ -39,6 +39,15 @@ def groups(keys: IntArray) -> Iterator[tuple[int, IntArray]]:
         yield int(keys[places[0]]), places
 
 
+def closed_up(known: BoolArray, *arrays: np.ndarray) -> Iterator[tuple[IntArray, list[np.ndarray]]]:
+    """Arrays of (series, days) with only their `known` days, in groups of one length: the rows, and the arrays."""
+    for days, rows in groups(np.count_nonzero(known, axis=1)):
+        parts = [values[rows] for values in arrays]
+        if days < known.shape[1]:
+            parts = [values[known[rows]].reshape(len(rows), days) for values in parts]
+        yield rows, parts
+
+
 @dataclass(frozen=True)
 class BacktestSample:
     """Series of one length at one confidence. Each array is (series, days), oldest day first, NaN where unknown."""
