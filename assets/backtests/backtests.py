@@ -13,8 +13,7 @@ from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.backtests.basel import YEAR
 from varsleuth.backtests.disregards import disregards_of
 from varsleuth.backtests.record import Record
-from varsleuth.backtests.result import AMBER, RED, WORDS
-from varsleuth.backtests.rows import Piece, daily_rows, periodic_rows
+from varsleuth.backtests.rows import Piece, backtest_rows
 from varsleuth.backtests.sample import groups
 from varsleuth.book.settings import Settings
 from varsleuth.core.arrays import FloatArray
@@ -24,7 +23,7 @@ from varsleuth.warehouse.forecasts import Span, read_forecasts, read_pnl_grid
 from varsleuth.warehouse.tables.backtests import DAILY_BACKTESTS, METHOD_RANKING, PERIODIC_BACKTESTS
 from varsleuth.warehouse.tables.sign_off import REVIEWS
 
-_PIECE_CELLS = 150_000
+_PIECE_CELLS = 250_000
 """Series × days that are tested at once. Some forty arrays of this size are alive for each confidence."""
 
 
@@ -47,13 +46,22 @@ def backtests(run: Run) -> DailyMetrics:
     result, and the methods ranked by their losses.
     """
     figures = []
-    series = len(run.inputs.tree.nodes) * len(run.settings.methods)
-    # A block also reads a window before its first day, so one shorter than a window would mostly reread.
-    for days in run.blocks(min(16 * series, BLOCK_CELLS // _reach(run.settings))):
-        for piece in _pieces(run, days):
-            figures.append(_store_daily(run, piece))
-            _store_periodic(run, piece)
+    for rows in run.map(backtest_rows, _tasks(run)):
+        run.warehouse.append(DAILY_BACKTESTS, rows.daily)
+        run.warehouse.append(PERIODIC_BACKTESTS, rows.periodic)
+        run.warehouse.append(METHOD_RANKING, rows.ranking)
+        figures.append(rows.zone_counts)
     return pd.concat(figures).groupby(level=0).sum() if figures else None
+
+
+def _tasks(run: Run) -> Iterator[tuple[object, ...]]:
+    settings = run.settings.backtests
+    # A block is as long as the window that it also reads before its first day. Each length of window has its own null
+    # distributions, so this leaves the many lengths of a book's first year to few tasks.
+    for days in run.blocks(BLOCK_CELLS // _reach(run.settings)):
+        period_ends = run.calendar.period_ends(days, settings.every)
+        for piece in _pieces(run, days):
+            yield piece, period_ends, settings.window, settings.significance
 
 
 def _pieces(run: Run, days: pd.DatetimeIndex) -> Iterator[Piece]:
@@ -114,22 +122,3 @@ def _spread(run: Run, portfolio: str, span: Span) -> FloatArray:
     draws = seeded(run.settings.seed, "spread", portfolio)
     draws.bit_generator.advance(span.start + 2**32)  # type: ignore[attr-defined]
     return draws.random(len(span))
-
-
-def _store_daily(run: Run, piece: Piece) -> pd.DataFrame:
-    """Append the daily tests, and count the portfolios whose historical VaR is amber or red at the highest level."""
-    settings = run.settings.backtests
-    for rows in daily_rows(piece, settings.window, settings.significance):
-        run.warehouse.append(DAILY_BACKTESTS, rows)
-    official = rows[rows["method"] == HISTORICAL]
-    zones = {f"{WORDS[zone]}_portfolios": official["traffic_light"] == WORDS[zone] for zone in (AMBER, RED)}
-    return pd.DataFrame(zones).groupby(official["as_of"]).sum().reindex(piece.days, fill_value=0)
-
-
-def _store_periodic(run: Run, piece: Piece) -> None:
-    settings = run.settings.backtests
-    period_ends = run.calendar.period_ends(piece.days, settings.every)
-    for tests, rankings in periodic_rows(piece, period_ends, settings.window, settings.significance):
-        run.warehouse.append(PERIODIC_BACKTESTS, tests)
-        for ranking in rankings:
-            run.warehouse.append(METHOD_RANKING, ranking)

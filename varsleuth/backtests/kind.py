@@ -30,7 +30,7 @@ class BacktestKind:
         statistics, p_values = np.full((2, len(sample.pnl)), np.nan)
         enough = (sample.exceptions >= self.least_exceptions) & (sample.days >= LEAST_DAYS)
         if enough.any():
-            statistics[enough], p_values[enough] = self.compute(sample if enough.all() else sample.take(enough))
+            statistics[enough], p_values[enough] = self.compute(sample.take(enough))
         return statistics, p_values
 
     def result(self, sample: BacktestSample, significance: float, by_level: bool = True) -> Result:

@@ -141,7 +141,10 @@ def rank_methods(
     baseline = baselines[group]
     exceptions = np.count_nonzero((windows.hits | windows.hits[baseline]) & shared, axis=1)
     compared = entered & (baseline >= 0) & entered[baseline] & ~is_baseline & (exceptions >= _LEAST_EXCEPTIONS)
-    statistics, p_values = _diebold_mariano(losses, losses[baseline], shared & compared[:, None])
+    statistics, p_values = np.full((2, len(losses)), np.nan)
+    statistics[compared], p_values[compared] = _diebold_mariano(
+        losses[compared], losses[baseline[compared]], shared[compared]
+    )
     return pd.DataFrame(
         {
             "days": days,

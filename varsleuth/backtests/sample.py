@@ -91,6 +91,8 @@ class BacktestSample:
         return self.scenarios if self.rank_offset else self.scarce_scenarios, self.rank_offset
 
     def take(self, rows: IntArray | BoolArray) -> "BacktestSample":
+        if np.array_equal(np.arange(len(self.pnl))[rows], np.arange(len(self.pnl))):
+            return self
         return replace(self, pnl=self.pnl[rows], var=self.var[rows], es=self.es[rows], uniform=self.uniform[rows])
 
     def usable(self, need: Need) -> BoolArray:
@@ -102,7 +104,7 @@ class BacktestSample:
         """The series with only their usable days, closed up, in groups of one length: their rows, and the sample."""
         usable = self.usable(need)
         for days, rows in groups(np.count_nonzero(usable, axis=1)):
-            part = self if len(rows) == len(usable) else self.take(rows)
+            part = self.take(rows)
             if days < self.days:
                 arrays, kept = (part.pnl, part.var, part.es, part.uniform), usable[rows]
                 pnl, var, es, uniform = (values[kept].reshape(len(rows), days) for values in arrays)
