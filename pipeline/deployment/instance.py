@@ -15,6 +15,7 @@ from dagster._core.storage.tags import EXTERNALLY_MANAGED_ASSETS_TAG
 from dagster._serdes import ConfigurableClassData
 from filelock import FileLock
 
+from pipeline.deployment.data_versions import skip_unused_data_versions
 from pipeline.deployment.liveness import RunLocks, clear_dead_runs
 from varsleuth.book import Book
 
@@ -94,6 +95,7 @@ class BookInstance(DagsterInstance):
     ) -> None:
         if event.dagster_event_type == DagsterEventType.RUN_START:
             self._run_locks.hold(event.run_id)
+            skip_unused_data_versions()
         try:
             super().handle_new_event(event, batch_metadata=batch_metadata)
         finally:
