@@ -1,7 +1,5 @@
 """The `varsleuth` command. Exit status: 0 done, 1 the run failed, 2 bad input or usage."""
 
-import atexit
-import gc
 import importlib
 import sys
 from typing import Annotated
@@ -9,6 +7,7 @@ from typing import Annotated
 import typer
 
 from pipeline.commands.credit import credit
+from pipeline.process import tune_process
 from varsleuth import __version__
 from varsleuth.core.errors import BadInput, RunFailed
 
@@ -42,10 +41,7 @@ def _options(
 
 
 def main() -> None:
-    # Dagster and SciPy make millions of objects that live to the end. Searching them for cycles, over and over and once
-    # more at exit, would take a quarter of a night.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    tune_process()
     try:
         app()
     except (BadInput, RunFailed) as error:

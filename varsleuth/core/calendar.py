@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from varsleuth.core.calendar_files import Arrays, kept_or_built
 from varsleuth.core.errors import BadInput, did_you_mean
 
 Period = Literal["month", "quarter", "year"]
@@ -76,12 +77,18 @@ class TradingCalendar:
 @cache
 def trading_calendar(code: str) -> TradingCalendar:
     """The calendar of an exchange_calendars code. Under `weekdays`, a day closes at 22:00 UTC."""
-    last = _end_of_next_year()
     if code == WEEKDAYS:
-        every_day = pd.date_range(FIRST_DAY, last, unit="us")
+        every_day = pd.date_range(FIRST_DAY, _end_of_next_year(), unit="us")
         days = every_day[every_day.day_of_week < 5]
         return TradingCalendar(code, "UTC", days, (days + pd.Timedelta(hours=22)).tz_localize("UTC"))
+    exchange = kept_or_built(code, _exchange_calendar)
+    days, closes = pd.DatetimeIndex(exchange["days"]), pd.DatetimeIndex(exchange["closes"], tz="UTC")
+    recorded = pd.Timestamp(exchange["recorded_until"].item())
+    known_until = recorded if recorded < _end_of_next_year() else None
+    return TradingCalendar(code, exchange["timezone"].item(), days, closes, known_until)
 
+
+def _exchange_calendar(code: str) -> Arrays:
     import exchange_calendars  # slow to import, and not needed for `weekdays`
 
     known = exchange_calendars.get_calendar_names()
@@ -90,16 +97,19 @@ def trading_calendar(code: str) -> TradingCalendar:
             f'varsleuth.toml: calendar "{code}" is unknown.{did_you_mean(code, [*known, WEEKDAYS])} '
             f'Use an exchange_calendars code such as "XNYS", or "{WEEKDAYS}".'
         )
-    recorded = last
+    recorded = last = _end_of_next_year()
     try:
         exchange = exchange_calendars.get_calendar(code, start=FIRST_DAY, end=last)
     except ValueError:  # some exchanges' holidays are recorded for a shorter span only
         bounded = exchange_calendars.get_calendar(code)
         first, recorded = max(bounded.bound_min() or FIRST_DAY, FIRST_DAY), min(bounded.bound_max() or last, last)
         exchange = exchange_calendars.get_calendar(code, start=first, end=recorded)
-    days = pd.DatetimeIndex(exchange.sessions.to_numpy()).as_unit("us")
-    known_until = recorded if recorded < last else None
-    return TradingCalendar(code, str(exchange.tz), days, pd.DatetimeIndex(exchange.closes), known_until)
+    return {
+        "timezone": np.array(str(exchange.tz)),
+        "days": exchange.sessions.to_numpy("datetime64[us]"),
+        "closes": exchange.closes.dt.tz_convert(None).to_numpy(),
+        "recorded_until": np.array(recorded, "datetime64[us]"),
+    }
 
 
 def _end_of_next_year() -> pd.Timestamp:
