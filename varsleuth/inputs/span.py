@@ -126,7 +126,7 @@ def imported_since(inputs: Inputs) -> dict[str, pd.Timestamp]:
 def factors_in_use(inputs: Inputs, day: pd.Timestamp) -> set[str]:
     """The factors that the positions standing at that close are valued on."""
     contracts, rows = inputs.holdings.contracts, inputs.positions(day + pd.Timedelta(days=1), day)
-    held = pd.Index(contracts.names).isin(rows.loc[rows["quantity"] != 0, "instrument"])
+    held = pd.Index(contracts.names).isin(rows.loc[rows["quantity"] != 0, "instrument"].unique())
     numbers = np.flatnonzero(held & (contracts.ends >= day.to_datetime64().astype("datetime64[D]")))
     columns = (contracts.families[contracts.family[n]].column[contracts.member[n]] for n in numbers)
     return {contracts.drivers[column].factor for own in columns for column in own}

@@ -59,19 +59,18 @@ def read_profiles(news: News, standings: Sequence[Standing]) -> list[Profile]:
     warehouse, day, days, level = news.warehouse, news.day, news.days, news.level
     names = [standing.portfolio for standing in standings]
     p_values = _p_values(news, pd.Index(names))
-    causes = grouped(
-        warehouse.read(EXCEPTION_CAUSES, days[0], day, ["portfolio", "cause"], confidence=level).dropna(), "portfolio"
-    )
+    caused = warehouse.read(EXCEPTION_CAUSES, days[0], day, ["portfolio", "cause"], confidence=level, portfolio=names)
+    causes = grouped(caused.dropna(), "portfolio")
     tests = _standing_tests(news, names)
     ranking = grouped(newest(warehouse, METHOD_RANKING, day, confidence=level, portfolio=names), "portfolio")
     diagnostics = grouped(newest(warehouse, DIAGNOSTICS, day, portfolio=names), "portfolio")
     performance = keyed(newest(warehouse, PERFORMANCE, day, portfolio=names), "portfolio")
     components = grouped(warehouse.read(RISK_COMPONENT_LISTS, day, day, portfolio=names), "portfolio")
-    stress = grouped(warehouse.read(STRESS, day, day), "portfolio")
-    stressed = keyed(warehouse.read(STRESSED_RISK, day, day, confidence=level), "portfolio")
+    stress = grouped(warehouse.read(STRESS, day, day, portfolio=names), "portfolio")
+    stressed = keyed(warehouse.read(STRESSED_RISK, day, day, confidence=level, portfolio=names), "portfolio")
     greeks = keyed(warehouse.read(GREEKS, day, day), "portfolio")
     horizons = grouped(warehouse.read(HORIZON_RISK, day, day, confidence=level, portfolio=names), "portfolio")
-    capital = keyed(warehouse.read(CAPITAL, day, day), "portfolio")
+    capital = keyed(warehouse.read(CAPITAL, day, day, portfolio=names), "portfolio")
     trades = keyed(warehouse.read(TRADE_STATISTICS, day, day), "portfolio")
     dates, currency = [iso(date) for date in days], news.book.settings.currency
     return [
@@ -111,10 +110,11 @@ def _standing_tests(news: News, names: Sequence[str]) -> dict[str, list[Row]]:
 def _p_values(news: News, names: pd.Index) -> dict[str, FloatArray]:
     """(names, days) for each kind of p-value."""
     columns = {"Clean": "clean_pv", "Model's": "var_pv", "Implied": "implied_pv"}
-    frame = news.warehouse.read(P_VALUES, news.days[0], news.day, ["date", "portfolio", *columns.values()])
+    first, last = news.days[0], news.day
+    frame = news.warehouse.read(P_VALUES, first, last, ["date", "portfolio", *columns.values()], portfolio=names)
     tables = {title: spread(frame[["date", "portfolio", name]], names, news.days) for title, name in columns.items()}
     for k in sorted({1, news.book.settings.risk.forward_days}):
-        frame = news.warehouse.read(FORWARD_P_VALUES, news.days[0], news.day, ["date", "portfolio", "pv"], k=k)
+        frame = news.warehouse.read(FORWARD_P_VALUES, first, last, ["date", "portfolio", "pv"], k=k, portfolio=names)
         tables[f"Forward {k}"] = spread(frame, names, news.days)
     return tables
 

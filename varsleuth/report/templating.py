@@ -14,6 +14,7 @@ from varsleuth.report.breaches import excess
 from varsleuth.report.cases import CAUSES, CLASSIFIERS, MEASURES
 from varsleuth.report.causes import factor_moves
 from varsleuth.report.charts import case as case_charts
+from varsleuth.report.compiled_templates import compiled_templates
 from varsleuth.report.news import WINDOW
 from varsleuth.report.reasons import reason
 from varsleuth.report.register import broken_on, review_step
@@ -31,6 +32,7 @@ _FILTERS = "amount chance iso level long_date multiple number p_value parameters
 def environment() -> Environment:
     jinja = Environment(
         loader=PackageLoader(__package__),
+        bytecode_cache=compiled_templates(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

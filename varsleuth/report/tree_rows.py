@@ -102,15 +102,17 @@ class Standing:
             return {}
         scale = (TREND_HEIGHT - 5) / np.ptp(both)
         zero = 2 + both.max() * scale
-        points, limits = zero - pnl * scale, zero - var * scale
-        pens = np.where(np.isnan([np.nan, *var[:-1]]), "M", "L")
+        points, limits = (zero - pnl * scale).tolist(), (zero - var * scale).tolist()
+        pens, axis = ["M", *np.where(np.isnan(var[:-1]), "M", "L").tolist()], f"{zero:.0f}"
+        with_pnl, with_var = (np.flatnonzero(np.isfinite(series)).tolist() for series in (pnl, var))
         paths: dict[str | None, str] = {
-            "pnl": "".join(f"M{2 * x} {zero:.0f}V{points[x]:.1f}" for x in np.flatnonzero(np.isfinite(pnl))),
-            "var": "".join(f"{pens[x]}{2 * x} {limits[x]:.1f}" for x in np.flatnonzero(np.isfinite(var))),
+            "pnl": "".join(f"M{2 * x} {axis}V{points[x]:.1f}" for x in with_pnl),
+            "var": "".join(f"{pens[x]}{2 * x} {limits[x]:.1f}" for x in with_var),
         }
         recent = days[-TREND_DAYS:]
+        first = recent[0]
         for row in self.exceptions:
-            if row["date"] >= recent[0]:
+            if row["date"] >= first:
                 x = recent.get_loc(row["date"])
                 paths[row["verdict"]] = paths.get(row["verdict"], "") + f"M{2 * x} {points[x]:.1f}h0"
         return paths

@@ -21,7 +21,7 @@ def quoted(names: Sequence[str]) -> str:
 def to_frame(table: pa.Table) -> pd.DataFrame:
     """Dates become datetime64[us], as in the calendar. A null number becomes NaN, and a list an array."""
     fields = [field.with_type(pa.timestamp("us")) if field.type == pa.date32() else field for field in table.schema]
-    return table.cast(pa.schema(fields)).to_pandas()
+    return table.cast(pa.schema(fields)).to_pandas(use_threads=False)
 
 
 class Warehouse:

@@ -66,7 +66,8 @@ class Moves:
     @cached_property
     def before(self) -> FloatArray:
         """Where each move starts, on the same basis; NaN on a factor's first row."""
-        before = np.where(self._adjustable, np.roll(self.adjusted, 1), np.roll(self.close, 1))
+        before = np.roll(self.close, 1)
+        np.copyto(before[1:], self.adjusted[:-1], where=self._adjustable[1:])
         before[self.age == 0] = np.nan
         return before
 
@@ -96,4 +97,7 @@ class Moves:
 
 def log_ratio(after: FloatArray, before: FloatArray) -> FloatArray:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(after == before, 0, np.log(np.maximum(after / before, 0)))
+        ratio = np.asarray(after / before)
+        np.log(np.maximum(ratio, 0, out=ratio), out=ratio)  # in place, since these may be all of a book's prices
+    ratio[after == before] = 0
+    return ratio

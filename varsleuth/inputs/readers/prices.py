@@ -97,7 +97,8 @@ def read_prices(path: str | Path, formats: FormatSettings | None = None, name: s
         advice = source.setting('columns = { factor = "its header", close = "its header" }')
         cause = "most dates have several prices, and no column is known to name their factors. Keep one row a day."
         raise source.stop(f"{cause} Or: {advice}", conflicts["line"].min())
-    refuse_other_series(source, priced)
+    if len(duplicates):
+        refuse_other_series(source, priced)
     source.issues.append(duplicates)
     refuse_running_splits(source, frame)
     return source.reading(frame[[*PRICE_COLUMNS, "line"]])
