@@ -1,7 +1,6 @@
 """What drove each exception."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,9 @@ from varsleuth.warehouse.attribution import estimate_history, instrument_histori
 from varsleuth.warehouse.tables.attribution import ATTRIBUTION_HISTORY
 from varsleuth.warehouse.tables.classification import EXCEPTION_DAYS
 
-PORTFOLIOS_A_TASK = 16
+EXCEPTIONS_A_TASK = 400
+"""A task's fits are solved together, which is faster the more there are."""
+CELLS_A_TASK = 1_000_000
 BLOCK_DAYS = 640
 """Each block also reads a window before its first day, so short ones would mostly reread."""
 
@@ -54,9 +55,20 @@ def _tasks(run: Run) -> Iterator[tuple[object, ...]]:
     chosen = run.settings.attribution
     for block in run.blocks(BLOCK_CELLS // BLOCK_DAYS):
         days = run.calendar.between(run.calendar.shift(block[0], -_reach(run.settings)), block[-1])
-        histories = _component_pnl(run, days, block[0])
-        while group := list(islice(histories, PORTFOLIOS_A_TASK)):
+        for group in _grouped(_component_pnl(run, days, block[0])):
             yield group, days, chosen.window, chosen.path_components, chosen.path_knots
+
+
+def _grouped(histories: Iterator[ComponentPnl]) -> Iterator[list[ComponentPnl]]:
+    group, exceptions, cells = [], 0, 0
+    for history in histories:
+        group.append(history)
+        exceptions, cells = exceptions + len(history.wanted), cells + history.clean.size
+        if exceptions >= EXCEPTIONS_A_TASK or cells >= CELLS_A_TASK:
+            yield group
+            group, exceptions, cells = [], 0, 0
+    if group:
+        yield group
 
 
 def _component_pnl(run: Run, days: pd.DatetimeIndex, first: pd.Timestamp) -> Iterator[ComponentPnl]:

@@ -89,7 +89,8 @@ def _fits(history: ComponentPnl, span: slice, as_of: int) -> Iterator[tuple[dict
     if len(series) < 2:
         return
     absent = absent[series]
-    clean, var = (np.where(absent, 0, values[series, span]) for values in (history.clean, history.var))
+    clean, var = history.clean[series, span], history.var[series, span]
+    clean[absent] = var[absent] = 0
     unknown = np.isnan(var)
     estimated = bool(unknown.any())
     if estimated and (estimates := history.estimates):

@@ -43,7 +43,8 @@ def follow_paths(fits: Fits, costs: FloatArray, steps: int) -> Paths:
     rows = np.arange(batch)
     signs = np.zeros((batch, width))
     penalty = np.full(batch, np.inf)
-    penalties, coefficients = np.zeros((batch, 16)), np.zeros((batch, 16, width))
+    room = min(width, 256) + 16  # most paths have a knot for each column, and a few more where one leaves
+    penalties, coefficients = np.zeros((batch, room)), np.zeros((batch, room, width))
     knots = np.zeros(batch, dtype=np.intp)
 
     for _ in range(steps):
@@ -84,17 +85,14 @@ def _events(fits: Fits, signs: FloatArray, costs: FloatArray) -> FloatArray:
     return acts * np.abs(fits.fitted) / np.maximum(speed, 1e-200)
 
 
-def is_optimal(paths: Paths, covariances: FloatArray, costs: FloatArray) -> BoolArray:
-    """Whether each path ended, and meets the Lasso's optimality conditions at every knot.
+def is_optimal(penalties: FloatArray, coefficients: FloatArray, covariances: FloatArray, costs: FloatArray) -> bool:
+    """Whether one path meets the Lasso's optimality conditions at every knot.
 
-    `covariances`, (batch, knots, width), are the columns' with the residual. None may exceed penalty × cost, and that
-    of a column in use equals it, with its coefficient's sign.
+    `covariances`, (knots, width), are the columns' with the residual. None may exceed penalty × cost, and that of a
+    column in use equals it, with its coefficient's sign.
     """
-    bounds = paths.penalties[:, :, None] * costs[:, None]
+    bounds = penalties[:, None] * costs
     misses = np.where(
-        paths.coefficients == 0,
-        np.abs(covariances) - bounds,
-        np.abs(covariances - np.copysign(bounds, paths.coefficients)),
+        coefficients == 0, np.abs(covariances) - bounds, np.abs(covariances - np.copysign(bounds, coefficients))
     )
-    beyond = np.arange(misses.shape[1]) >= paths.knots[:, None]
-    return paths.ended & (beyond | (misses.max(axis=2) <= NOISE)).all(axis=1)
+    return bool(misses.max() <= NOISE)

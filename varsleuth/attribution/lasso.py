@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varsleuth.attribution.homotopy import Paths, follow_paths, is_optimal
-from varsleuth.attribution.least_squares import Rotations, Sweeps, stepwise_gains
-from varsleuth.core.arrays import FloatArray, IntArray
+from varsleuth.attribution.least_squares import Rotations, Sweeps, cholesky_gains, stepwise_gains
+from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 FLAT = 1e-9
 """A series is constant if its standard deviation is below this share of the largest P&L in the regression."""
-BATCH_CELLS = 400_000
-"""Regressions are solved together until their matrices hold this many numbers, which a processor's cache can."""
+BATCH_CELLS = 800_000
+"""Regressions are solved together until their matrices hold this many numbers."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,8 @@ class Regression:
         centred, total = series - series.sum(axis=1, keepdims=True) / days, total - total.sum() / days
         lengths, total_length = np.sqrt(np.vecdot(centred, centred)), float(total @ total) ** 0.5
         varying = np.flatnonzero((lengths > least) & (total_length > least))
-        columns = centred[varying] / lengths[varying, None]
+        columns = centred[varying]
+        columns /= lengths[varying, None]
         return cls(len(series), varying, columns, total / (total_length or 1), lengths[varying], total_length)
 
     def covariance_shares(self) -> FloatArray:
@@ -144,15 +145,31 @@ def _solve(batch: Sequence[Regression]) -> Iterator[Attribution]:
         costs[row, :count] = 1 / regression.lengths
 
     paths = follow_paths(Sweeps(values, days > 0, costs > 0, target), costs, steps=4 * min(width, days or width) + 8)
-    explained = paths.coefficients @ values @ values.mT if days else paths.coefficients @ values
-    sound = is_optimal(paths, target[:, None] - explained, costs)
     order, first_knots = paths.ranking()
-    gains = stepwise_gains(Sweeps(values, days > 0, costs > 0, target), order)
+    gains = _gains(values, days > 0, costs > 0, target, order, np.count_nonzero(first_knots, axis=1))
     for row, regression in enumerate(batch):
-        if sound[row]:
+        penalties, coefficients = paths.penalties[row, : paths.knots[row]], paths.coefficients[row, : paths.knots[row]]
+        explained = coefficients @ values[row] @ values[row].T if days else coefficients @ values[row]
+        if paths.ended[row] and is_optimal(penalties, coefficients, target[row] - explained, costs[row]):
             yield _in_own_units(regression, paths, row, order[row], first_knots[row], gains[row])
         else:
             yield _solve_with_care(regression)
+
+
+def _gains(
+    values: FloatArray, are_columns: bool, usable: BoolArray, target: FloatArray, order: IntArray, used: IntArray
+) -> FloatArray:
+    """The rise in R² from each of the first `used` columns of `order`. The arguments before are those of `Sweeps`."""
+    gains, undone = np.zeros(order.shape), np.ones(len(order), dtype=bool)
+    if not are_columns:
+        for row, count in enumerate(used):
+            if (found := cholesky_gains(values[row], target[row], order[row, :count])) is not None:
+                gains[row, :count], undone[row] = found, False
+    if undone.any():
+        gains[undone] = stepwise_gains(
+            Sweeps(values[undone], are_columns, usable[undone], target[undone]), order[undone]
+        )
+    return gains
 
 
 def _solve_with_care(regression: Regression) -> Attribution:

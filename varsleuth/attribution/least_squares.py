@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 
 NOISE = 1e-12
 """A correlation with the residual, or a standardised coefficient, below this is rounding error."""
+_DISTINCT = 1e-4
+"""A column is far from collinear if those before it leave this share of its variance."""
 
 
 class Fits(ABC):
@@ -137,3 +139,13 @@ def stepwise_gains(fits: Fits, order: IntArray) -> FloatArray:
         np.divide(fits.fitted[rows, column] ** 2, left, out=gains[:, step], where=adds)
         fits.move(column, adds.astype(float), np.zeros(len(order)))
     return gains
+
+
+def cholesky_gains(correlations: FloatArray, target: FloatArray, order: IntArray) -> FloatArray | None:
+    """As `stepwise_gains` for one regression, from a single factorisation. None if a column is nearly redundant."""
+    if not len(order):
+        return np.empty(0)
+    factor, failed = lapack.dpotrf(correlations.take(order, axis=0).take(order, axis=1).T, lower=True, overwrite_a=True)
+    if failed or factor.diagonal().min() ** 2 < _DISTINCT:
+        return None
+    return lapack.dtrtrs(factor, target[order], lower=True)[0] ** 2

@@ -52,7 +52,9 @@ def _instruments_of(
 ) -> Iterator[tuple[str, list[str], FloatArray]]:
     sql = f'SELECT number, instrument, "date", clean_pnl, var_pnl FROM position_pnl {_NUMBERED} WHERE {_WITHIN}'
     rows = warehouse.arrow(sql, _parameters(leaves, days))
-    codes, names = pd.factorize(rows["instrument"].to_pandas(), sort=True)
+    instruments = rows["instrument"].dictionary_encode().combine_chunks()
+    places, names = pd.factorize(instruments.dictionary.to_pandas(), sort=True)
+    codes = places[instruments.indices.to_numpy()]
     series, pairs = pd.factorize(rows["number"].to_numpy() * len(names) + codes, sort=True)
     values = _spread(rows, series, len(pairs), days, ["clean_pnl", "var_pnl"])
     edges = np.searchsorted(pairs, np.arange(len(leaves) + 1) * len(names))
@@ -65,12 +67,14 @@ def _parameters(names: list[str], days: pd.DatetimeIndex) -> dict[str, object]:
 
 
 def _day_numbers(dates: pa.ChunkedArray, days: pd.DatetimeIndex) -> IntArray:
-    return np.searchsorted(days.to_numpy().astype("datetime64[D]").astype(np.int32), dates.cast(pa.int32()).to_numpy())
+    since_1970 = days.to_numpy().astype("datetime64[D]").astype(np.int32)
+    numbers = np.searchsorted(since_1970, np.arange(since_1970[0], since_1970[-1] + 1))
+    return numbers[dates.cast(pa.int32()).to_numpy() - since_1970[0]]
 
 
 def _spread(rows: pa.Table, series: IntArray, count: int, days: pd.DatetimeIndex, columns: list[str]) -> FloatArray:
     values = np.full((len(columns), count, len(days)), np.nan)
-    day = _day_numbers(rows["date"], days)
+    cells = series * len(days) + _day_numbers(rows["date"], days)
     for plane, column in zip(values, columns, strict=True):
-        plane[series, day] = rows[column].to_numpy()
+        plane.ravel()[cells] = rows[column].to_numpy()
     return values
