@@ -61,7 +61,7 @@ class Moves:
     @cached_property
     def after(self) -> FloatArray:
         """Where each move ends: at the adjusted close if both of its days have one, else at the close."""
-        return np.where(self._adjustable, self.adjusted, self.close)
+        return np.where(self._adjustable, self.adjusted, self.close) if self._adjustable.any() else self.close
 
     @cached_property
     def before(self) -> FloatArray:

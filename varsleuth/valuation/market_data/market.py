@@ -171,12 +171,14 @@ def _by_date(prices: pd.DataFrame, drivers: list[Driver]) -> tuple[NDArray[np.in
     factors = pd.Index(sorted({driver.factor for driver in drivers}))
     codes, names = pd.factorize(prices["factor"])
     column = factors.get_indexer(names)[codes]
-    wanted = column >= 0
-    row, dates = pd.factorize(prices["date"].to_numpy()[wanted].astype("datetime64[D]").astype(np.int32), sort=True)
+    wanted = slice(None) if (column >= 0).all() else column >= 0  # a slice copies nothing
+    stamp, stamps = pd.factorize(prices["date"].to_numpy()[wanted])
+    dates, rows = np.unique(stamps.astype("datetime64[D]").astype(np.int32), return_inverse=True)
+    cell = ((rows + 1) * len(factors))[stamp] + column[wanted]
     tables = []
     for name in ("close", "adjusted_close"):
         table = np.full((len(dates) + 1, len(factors)), np.nan)
-        table[row + 1, column[wanted]] = prices[name].to_numpy(float)[wanted]
+        table.ravel()[cell] = prices[name].to_numpy(float)[wanted]
         tables.append(table.take(factors.get_indexer([driver.factor for driver in drivers]), axis=1))
     return np.concatenate([[-(1 << 30)], dates]).astype(np.int32), tables[0], tables[1]
 
@@ -197,6 +199,8 @@ def _latest(flags: BoolArray, never: int) -> Counts:
 
 def _run_lengths(flags: BoolArray, counted: BoolArray | bool = True) -> Counts:
     """For how many counted days in a row each flag has been up."""
+    if not flags.any():
+        return np.zeros(flags.shape, dtype=np.int32)
     total = np.cumsum(flags & counted, axis=0, dtype=np.int32)
     return total - np.maximum.accumulate(np.where(flags, 0, total), axis=0)
 
