@@ -1,5 +1,6 @@
 """Estimates of the VaR P&L that never read it."""
 
+from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -16,12 +17,12 @@ from varsleuth.classification.cases import ESTIMATORS
 from varsleuth.classification.daily import DAY
 from varsleuth.classification.estimates import FITTED, MEMORY, fit_days, mean_forward_pnl, weigh_clean_pnl
 from varsleuth.classification.refresh import LONGEST_WAIT, late_reconstructions, refreshes
-from varsleuth.core.vectors import DayVectors, by_day
+from varsleuth.core.vectors import DayVectors, Vectors, by_day
 from varsleuth.warehouse.classification import awaiting_refresh
 from varsleuth.warehouse.tables.book import PNL
 from varsleuth.warehouse.tables.classification import FORWARD_P_VALUES, P_VALUES, VAR_PNL_ESTIMATES
 
-DAYS_A_TASK = 100
+DAYS_A_TASK = 32
 CELLS_AN_ESTIMATE = 60
 DAYS_A_SEARCH = 25
 
@@ -48,10 +49,7 @@ def var_pnl_estimates(run: Run) -> DailyMetrics:
     """
     forward_days, calendar = run.settings.risk.forward_days, run.calendar
     figures = []
-    # Vectors are held for one task at a time, so a block can be long, and the days before it are seldom reread.
-    for days in run.blocks(CELLS_AN_ESTIMATE * len(run.inputs.tree.nodes)):
-        papers: list[pd.DataFrame] = []
-        fits = pd.concat(run.map(fit_days, _regression_tasks(run, days, papers)), ignore_index=True)
+    for days, fits, papers in _fitted_blocks(run):
         since = calendar.shift(days[0], -MEMORY - forward_days)
         columns = [*DAY, "estimator", "as_of", *FITTED]
         earlier = run.warehouse.read(VAR_PNL_ESTIMATES, since, days[0], columns, estimator=ESTIMATORS)
@@ -65,6 +63,25 @@ def var_pnl_estimates(run: Run) -> DailyMetrics:
         rows["share"] = rows["standard_error"] / rows["volatility"]
         figures.append(rows.groupby(["as_of", "estimator"])["share"].median().unstack())
     return pd.concat(figures).add_suffix("_error_to_volatility")
+
+
+def _fitted_blocks(run: Run) -> Iterator[tuple[pd.DatetimeIndex, pd.DataFrame, list[pd.DataFrame]]]:
+    """Blocks of days, each with its regressions and its mean-forward estimates. The workers go on meanwhile."""
+    portfolios = len(run.inputs.tree.nodes)
+    size = min(DAYS_A_TASK, max(BLOCK_CELLS // (portfolios * run.settings.risk.lookback), 1))
+    pieces = [run.days[start : start + size] for start in range(0, len(run.days), size)]
+    papers: deque[pd.DataFrame] = deque()
+    fitted = zip(pieces, run.map(fit_days, _regression_tasks(run, pieces, papers)), strict=True)
+    # Vectors are held for a few tasks at a time, so a block can be long, and the days before it are seldom reread.
+    pieces_a_block = max(BLOCK_CELLS // (CELLS_AN_ESTIMATE * portfolios * size), 1)
+    days, fits = run.days[:0], []
+    for piece, rows in fitted:
+        days = days.append(piece)
+        fits.append(rows)
+        run.advance(run.days.searchsorted(piece[-1], side="right") / len(run.days))
+        if len(fits) == pieces_a_block or piece[-1] == run.last:
+            yield days, pd.concat(fits, ignore_index=True), [papers.popleft() for _ in fits]
+            days, fits = run.days[:0], []
 
 
 def _reconstruct_at_refreshes(run: Run, days: pd.DatetimeIndex) -> None:
@@ -88,17 +105,26 @@ def _reconstruct_at_refreshes(run: Run, days: pd.DatetimeIndex) -> None:
             waiting = awaiting_refresh(run.warehouse, since, until)
 
 
-def _regression_tasks(run: Run, days: pd.DatetimeIndex, papers: list[pd.DataFrame]) -> Iterator[tuple[object, ...]]:
-    """Arguments of `fit_days`. While each task's vectors are at hand, their mean-forward estimates join `papers`."""
-    risk, calendar, wait = run.settings.risk, run.calendar, forward_wait(run.settings)
-    size = min(DAYS_A_TASK, max(BLOCK_CELLS // (len(run.inputs.tree.nodes) * risk.lookback), 1))
-    for start in range(0, len(days), size):
-        first, last = days[start], days[: start + size][-1]
-        span = calendar.between(calendar.shift(first, -risk.forward_days), last)
-        block = run.vectors(span[0], last)
+def _regression_tasks(
+    run: Run, pieces: list[pd.DatetimeIndex], papers: deque[pd.DataFrame]
+) -> Iterator[tuple[object, ...]]:
+    """Arguments of `fit_days` for each piece. With its vectors at hand, its mean-forward estimates join `papers`."""
+    forward_days, calendar, wait = run.settings.risk.forward_days, run.calendar, forward_wait(run.settings)
+    block: list[Vectors] = []
+    unread = calendar.shift(run.first, -forward_days)
+    for days in pieces:
+        first, last = days[0], days[-1]
+        span = calendar.between(calendar.shift(first, -forward_days), last)
+        block = [*_made_since(block, span[0]), *run.vectors(unread, last)]
+        unread = last + pd.Timedelta(days=1)
         forward = run.warehouse.read(FORWARD_P_VALUES, calendar.shift(first, -wait), last)
         due = forward["date"].between(calendar.shift(first, -wait), calendar.shift(last, -wait))
         mean = mean_forward_pnl(block, forward[due], calendar.days)
         papers.append(mean.assign(estimator="mean_forward", as_of=calendar.shift_each(mean["date"], wait)))
-        yield list(by_day(block)), span, first, risk.forward_days, factor_evidence(run, span[0], last)
-        run.advance(run.days.searchsorted(last, side="right") / len(run.days))
+        yield list(by_day(block)), span, first, forward_days, factor_evidence(run, span[0], last)
+
+
+def _made_since(block: list[Vectors], day: pd.Timestamp) -> Iterator[Vectors]:
+    for vectors in block:
+        if (kept := (vectors.keys["as_of"] >= day).to_numpy()).any():
+            yield vectors if kept.all() else vectors.take(kept)

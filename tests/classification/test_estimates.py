@@ -1,10 +1,12 @@
+from dataclasses import astuple, replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 from benchmarks.classification_books import LOOKBACK, simulate_book
-from varsleuth.classification import fit_var_pnl, regression
+from varsleuth.classification import fit_var_pnl, regression, ridge
 from varsleuth.classification.estimates import fit_days, weigh_clean_pnl
 from varsleuth.core.vectors import DayVectors, by_day
 
@@ -78,6 +80,30 @@ def test_with_no_vector_that_holds_the_day_the_fit_claims_nothing():
         assert fit(later).error == approx(volatility)
 
 
+@pytest.mark.parametrize(
+    "shapes",
+    [[(80, 0)], [(80, 0)] * 4, [(80, 1), (50, 1), (83, 0), (80, 0)], [(80, 0), (12, 0), (70, 5)], [(70, 3)], [(5, 0)]],
+)
+@pytest.mark.parametrize("gap", [None, 40])
+def test_vectors_that_are_alike_get_the_fit_that_any_vectors_get(monkeypatch, shapes, gap):
+    later = [made_on(MADE + k, traded(k), length, late) for k, (length, late) in enumerate(shapes, 1)]
+    kept = later[-1].dates != DATES[gap or 0]
+    later[-1] = replace(later[-1], dates=later[-1].dates[kept], pnl=later[-1].pnl[:, kept])
+    assert regression._are_alike(made_on(MADE, traded(0)), later)
+    quick = fit(later)
+    monkeypatch.setattr(regression, "_are_alike", lambda *_: False)
+    np.testing.assert_array_equal(astuple(quick), astuple(fit(later)))
+
+
+def test_a_wide_books_fit_does_not_depend_on_how_it_is_cut_for_the_cache(monkeypatch):
+    random = np.random.default_rng(2)
+    pool, own, targets = random.normal(size=(60, 31)), random.normal(size=(7, 2, 31)), random.normal(size=(7, 30))
+    whole = ridge.ridge_on_pool(targets, own, pool)
+    monkeypatch.setattr(ridge, "_PROJECTED_TOGETHER", 3)
+    monkeypatch.setattr(ridge, "_PRODUCTS_TOGETHER", 2 * 6 * 30)
+    np.testing.assert_allclose(ridge.ridge_on_pool(targets, own, pool), whole, rtol=1e-10)
+
+
 def test_flat_portfolios_before_or_after_give_numbers():
     flat, held = {"A": np.zeros(6)}, {"A": np.ones(6)}
     opened = fit_var_pnl(made_on(MADE, flat), [made_on(MADE + 1, held)], DATES[MADE + 1])
@@ -92,12 +118,12 @@ def test_ridge_equals_the_gaussian_process_formulas_in_primal_and_dual(regressor
     random, dates = np.random.default_rng(1), 30
     pool, own = random.normal(size=(regressors, dates + 1)) / 5, random.normal(size=(3, 2, dates + 1)) / 5
     targets = (pool[:3] + own[:, 0])[:, :-1] + random.normal(size=(3, dates)) * [[0.01], [0.1], [1]]
-    for target, mine, mean, variance in zip(targets, own, *regression._ridge(targets, own, pool), strict=True):
+    for target, mine, mean, variance in zip(targets, own, *ridge.ridge_on_pool(targets, own, pool), strict=True):
         options = []
-        for penalty in regression.PENALTIES:
+        for penalty in ridge.PENALTIES:
             kernel = pool.T @ pool / penalty + mine.T @ mine / (1e-3 * min(penalty, 1)) + np.eye(dates + 1)
             past, new = kernel[:-1, :-1], kernel[-1, :-1]
-            noise = (target @ np.linalg.solve(past, target) + regression.LEAST_RESIDUAL) / dates
+            noise = (target @ np.linalg.solve(past, target) + ridge.LEAST_RESIDUAL) / dates
             cost = dates * np.log(noise) + np.linalg.slogdet(past)[1]
             spread = kernel[-1, -1] - new @ np.linalg.solve(past, new)
             options.append((cost, new @ np.linalg.solve(past, target), noise * spread))

@@ -17,10 +17,16 @@ EXCEPTION = ["date", "portfolio", "confidence"]
 
 def panel(rows: pd.DataFrame, column: str, days: pd.DatetimeIndex, portfolios: pd.Index) -> FloatArray:
     """A column as (days, portfolios); NaN where there is no row. Rows of other days and portfolios are left out."""
-    day, portfolio = days.get_indexer(rows["date"]), portfolios.get_indexer(rows["portfolio"])
+    return panels(rows, [column], days, portfolios)[0]
+
+
+def panels(rows: pd.DataFrame, columns: Sequence[str], days: pd.DatetimeIndex, portfolios: pd.Index) -> FloatArray:
+    """As `panel` for several columns: (columns, days, portfolios)."""
+    number, names = pd.factorize(rows["portfolio"])  # looking up each row's name would take far longer
+    day, portfolio = days.get_indexer(rows["date"]), portfolios.get_indexer(names)[number]
     inside = (day >= 0) & (portfolio >= 0)
-    values = np.full((len(days), len(portfolios)), np.nan)
-    values[day[inside], portfolio[inside]] = rows[column].to_numpy(float)[inside]
+    values = np.full((len(columns), len(days), len(portfolios)), np.nan)
+    values[:, day[inside], portfolio[inside]] = [rows[column].to_numpy(float)[inside] for column in columns]
     return values
 
 

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from varsleuth.classification.daily import DAY, panel
+from varsleuth.classification.daily import DAY, panel, panels
 from varsleuth.classification.factors.prediction import FactorEvidence, fit_on_factors
 from varsleuth.classification.ranks import scenario_at
 from varsleuth.classification.regression import fit_var_pnl
@@ -69,7 +69,7 @@ def fit_day(
     pnl, error = fit.pnl, fit.error
     from_factors, catch_up = np.zeros((2, len(pnl)), bool)
     on_factors = fit_on_factors(made, later, date, factors) if factors else {}
-    for number, name in enumerate(made.portfolios):
+    for number, name in enumerate(made.portfolios if on_factors else ()):
         if rival := on_factors.get(name):
             catch_up[number] = rival.catch_up_pnl < -TELLING_CATCH_UP * fit.volatility[number]
             if rival.error < CLEAR_GAIN * error[number]:
@@ -88,6 +88,8 @@ def _holds_day(portfolios: list[str], later: Sequence[DayVectors], date: np.date
     for close in later:
         if date in close.dates:
             entries = close.pnl[:, np.searchsorted(close.dates, date)]
+            if close.portfolios == portfolios and not np.isnan(entries).any():
+                return np.ones(len(portfolios), bool)
             holding.update(compress(close.portfolios, ~np.isnan(entries)))
     continuing = {name for close in later for name in close.portfolios}
     return np.array([name in holding if name in continuing else bool(holding) for name in portfolios])
@@ -122,7 +124,7 @@ def weigh_clean_pnl(
     days = trading_days[max(first - MEMORY, 0) : last + 1]
     column, portfolios = pd.factorize(rows["portfolio"])
     rough, fine = (
-        np.array([panel(part, name, days, portfolios) for name in ("miss", "noise", "size")])
+        panels(part, ["miss", "noise", "size"], days, portfolios)
         for part in (known[known["estimator"] == estimator] for estimator in ("same_day", "reconstruction"))
     )
     fine = np.where(np.isnan(fine), rough, fine)

@@ -8,6 +8,9 @@ import pandas as pd
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.core.vectors import Vectors
 
+_SORTED_TOGETHER = 500
+"""Vectors: few enough for their sorted copy to stay in the processor's cache."""
+
 
 def p_values(vectors: FloatArray, pnl: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """The share of each vector's scenarios that are no greater than the matching P&L (Xiong eq. 5 and 6).
@@ -39,7 +42,10 @@ def scenario_at(vectors: FloatArray, pv: FloatArray, weights: FloatArray | None 
 
     `vectors` is (rows, scenarios) and `pv` is (rows,). NaN scenarios are left out. Of equal ones the oldest is taken.
     """
-    scenarios = np.count_nonzero(~np.isnan(vectors), axis=1)
+    if len(vectors) > _SORTED_TOGETHER:
+        pieces = (slice(start, start + _SORTED_TOGETHER) for start in range(0, len(vectors), _SORTED_TOGETHER))
+        return np.concatenate([scenario_at(vectors[p], pv[p], None if weights is None else weights[p]) for p in pieces])
+    scenarios = np.count_nonzero(~np.isnan(vectors), axis=1) if np.isnan(vectors.sum()) else vectors.shape[1]
     # The allowance keeps 3/250 * 250 from becoming the fourth scenario.
     if weights is None:
         reached = np.ceil(pv * scenarios - 1e-9)

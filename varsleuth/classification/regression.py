@@ -4,25 +4,22 @@ Vectors made on nearby days share nearly all their scenario dates, and the later
 vector is regressed on the book's later ones over the shared dates, and the fit is applied to their entries for the day.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
+from varsleuth.classification.ridge import ridge_on_pool
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
 from varsleuth.core.vectors import DayVectors
 
 MOST_DATES = 500
 FEWEST_DATES = 10
-PENALTIES = np.logspace(-5, 3, 13)
-OWN_PENALTY = 1e-3
-"""The penalty on a portfolio's own later vectors, as a share of that on the others'."""
 MOST_OWN = 10
 """Own vectors made later than this are penalised like the others'."""
 LEAST_CHANGE = 1e-2
 """A change in a vector is magnified by at most the inverse of this, so rounding noise never becomes a regressor."""
-LEAST_RESIDUAL = 1e-5
-"""Keeps the standard error of an exact fit clear of rounding noise."""
 USUAL_WEIGHT = 4
 MOST_EVIDENCE = 12
 """A day's variance is estimated from at most this many regressors' worth of evidence, against USUAL_WEIGHT for 1."""
@@ -54,6 +51,17 @@ class VarPnlFit:
     heaviness: FloatArray
 
 
+class _Regressors(NamedTuple):
+    group: IntArray
+    """The rows of the earlier vectors that are fitted together."""
+    shared: BoolArray
+    """Which of their dates are used."""
+    steps: FloatArray
+    """(any portfolios, later days, shared dates and the day itself): see `_steps`."""
+    own: IntArray
+    """The group's rows in `steps`."""
+
+
 def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime64) -> VarPnlFit:
     """What each vector of `made` would hold for the scenario `date`, judged from the `later` vectors, oldest first.
 
@@ -72,24 +80,58 @@ def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime
     """
     dates = made.dates[-MOST_DATES:]
     targets = made.pnl[:, -MOST_DATES:]
-    candidates, own = later_on_dates(made.portfolios, np.append(dates, date.astype("datetime64[D]")), later)
-    held = ~np.isnan(targets)
     volatility = _root_mean_square(targets)
-    if (others := ~held.any(axis=1)).any():
+    if (others := np.isnan(targets).all(axis=1)).any():
         volatility[others] = _root_mean_square(made.pnl[others])
     fit = VarPnlFit(np.zeros(len(targets)), volatility.copy(), volatility, np.ones(len(targets)))
-    known = ~np.isnan(candidates)
-    for group in rows_alike(held):
-        usable, shared = _usable(known, own[group], held[group[0]])
-        if usable.any() and shared.sum() >= FEWEST_DATES:
-            steps = _steps(candidates[:, :, np.append(shared, True)], usable)
-            fit.pnl[group], fit.error[group], fit.heaviness[group] = _regress(
-                targets[group][:, shared], steps, own[group]
-            )
+    regressors = _regressors_in_common if _are_alike(made, later) else _regressors_by_group
+    for group, shared, steps, own in regressors(made, later, np.append(dates, date.astype("datetime64[D]"))):
+        fit.pnl[group], fit.error[group], fit.heaviness[group] = _regress(targets[group][:, shared], steps, own)
     return fit
 
 
+def _are_alike(made: DayVectors, later: Sequence[DayVectors]) -> bool:
+    """Whether every close has the same portfolios, and gives them all the same scenario dates."""
+    return bool(later) and all(
+        day.portfolios == made.portfolios and not np.isnan(day.pnl.sum()) for day in (made, *later)
+    )
+
+
+def _regressors_by_group(made: DayVectors, later: Sequence[DayVectors], dates: DateArray) -> Iterator[_Regressors]:
+    """For each group of portfolios that have the same dates, and enough to go by. `dates` end with the day itself."""
+    candidates, own = later_on_dates(made.portfolios, dates, later)
+    held, known = ~np.isnan(made.pnl[:, -MOST_DATES:]), ~np.isnan(candidates)
+    for group in rows_alike(held):
+        usable, shared = _usable(known, own[group], held[group[0]])
+        if usable.any() and shared.sum() >= FEWEST_DATES:
+            steps = _steps(candidates.compress(np.append(shared, True), axis=2), usable)
+            yield _Regressors(group, shared, steps, own[group])
+
+
+def _regressors_in_common(made: DayVectors, later: Sequence[DayVectors], dates: DateArray) -> Iterator[_Regressors]:
+    """The same for vectors that are alike, where one portfolio's dates decide for all."""
+    found = [np.minimum(np.searchsorted(day.dates, dates), len(day.dates) - 1) for day in later]
+    known = np.array([day.dates[places] == dates for day, places in zip(later, found, strict=True)])
+    (usable,), shared = _usable(known[None], np.zeros(1, np.intp), np.ones(len(dates) - 1, bool))
+    if usable.any() and shared.sum() >= FEWEST_DATES:
+        everyone, kept = np.arange(len(made.portfolios)), np.append(shared, True)
+        steps, last = np.empty((len(everyone), len(later), kept.sum())), np.zeros(1)
+        for k, day in enumerate(later):
+            current = _columns(day.pnl, found[k][kept]) if usable[k] else last
+            np.subtract(current, last, out=steps[:, k])
+            last = current
+        yield _Regressors(everyone, shared, steps, everyone)
+
+
+def _columns(values: FloatArray, places: IntArray) -> FloatArray:
+    """Without a copy if they are consecutive."""
+    return values[:, places[0] : places[-1] + 1] if (np.diff(places) == 1).all() else values.take(places, axis=1)
+
+
 def _root_mean_square(vectors: FloatArray) -> FloatArray:
+    squares = (vectors**2).sum(axis=1)
+    if not np.isnan(squares).any():
+        return np.sqrt(squares / max(vectors.shape[1], 1))
     return np.sqrt(np.nansum(vectors**2, axis=1) / np.maximum(np.count_nonzero(~np.isnan(vectors), axis=1), 1))
 
 
@@ -148,14 +190,17 @@ def _norms(values: FloatArray) -> FloatArray:
 
 
 def _regress(targets: FloatArray, steps: FloatArray, own: IntArray) -> tuple[FloatArray, FloatArray, float]:
-    """Fit `targets` (portfolios, dates) on `steps` (any portfolios, later days, dates + 1), the day itself last."""
+    """Fit `targets` (portfolios, dates) on `steps` (any portfolios, later days, dates + 1), the day itself last.
+
+    `steps` is overwritten: in a wide book it is too large to copy for each stage of the work.
+    """
     dates = targets.shape[1]
-    nearest = steps[own, np.argmax(steps[own].any(axis=2), axis=1)]
-    # A book's vectors mostly repeat the market. Scaled alike, their changes give the other directions an equal say.
     sizes = _norms(steps[:, :, :-1])
+    nearest = steps[own, np.argmax((sizes[own] > 0) | (steps[own, :, -1] != 0), axis=1)]
+    # A book's vectors mostly repeat the market. Scaled alike, their changes give the other directions an equal say.
     sizes = np.hypot(sizes, LEAST_CHANGE * sizes.max(axis=1, keepdims=True))
-    steps = steps / np.where(sizes > 0, sizes, np.inf)[:, :, None]
-    pool = steps[sizes > 0]
+    steps /= np.where(sizes > 0, sizes, np.inf)[:, :, None]
+    pool = steps.reshape(-1, dates + 1) if (sizes > 0).all() else steps[sizes > 0]
     squares = np.einsum("ij,ij->j", pool, pool)
     total = squares[:-1].sum()
     evidence = min(total, MOST_EVIDENCE)
@@ -165,54 +210,11 @@ def _regress(targets: FloatArray, steps: FloatArray, own: IntArray) -> tuple[Flo
     change = (targets - nearest[:, :-1]) * weights[:-1]
     size = np.hypot(_norms(change), LEAST_CHANGE * _norms(targets))
     change /= np.where(size > 0, size, 1)[:, None]
-    mean, variance = _ridge(change, steps[own, :MOST_OWN] * weights, pool * weights)
+    steps *= weights
+    if not np.may_share_memory(pool, steps):
+        pool *= weights
+    rows = slice(None) if len(own) == len(steps) else own
+    mean, variance = ridge_on_pool(change, steps[rows, :MOST_OWN], pool)
     scale = size / weights[-1]
     flat = ~targets.any(axis=1)
     return np.where(flat, 0, nearest[:, -1] + scale * mean), np.where(flat, 0, scale * variance**0.5), heaviness[-1]
-
-
-def _ridge(targets: FloatArray, own: FloatArray, pool: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Bayesian ridge regression: the predictive mean and variance of each target on the last date.
-
-    `targets` is (portfolios, dates). All share the regressors in `pool`, (regressors, dates + 1), under a penalty λ.
-    Each also has its `own`, (portfolios, later days, dates + 1), almost free. Each takes the λ of greatest marginal
-    likelihood. One eigendecomposition of the pool, in the smaller of its two sizes, serves all targets and all λ.
-    """
-    portfolios, dates = targets.shape
-    past, new = pool[:, :-1], pool[:, -1]
-    series = np.concatenate([own[:, :, :-1], targets[:, None]], axis=1)
-    if len(pool) <= dates:
-        spectrum, basis = np.linalg.eigh(past @ past.T)
-        directions, reach = past.T @ basis, new @ basis
-    else:
-        spectrum, basis = np.linalg.eigh(past.T @ past)
-        root = np.sqrt(np.maximum(spectrum, 1e-12))
-        directions, reach = basis * root, (new @ past) @ basis / root
-    loads = (series.reshape(-1, dates) @ directions).reshape(*series.shape[:2], -1)
-    shrink = 1 / (spectrum[:, None] + PENALTIES)
-
-    # What the pool leaves unexplained, for each λ: the series' cross products, and their entries on the last date.
-    upper, lower = np.triu_indices(series.shape[1])
-    pairs = (loads[:, upper] * loads[:, lower]) @ shrink
-    left = np.empty((portfolios, len(PENALTIES), series.shape[1], series.shape[1]))
-    left[:, :, upper, lower] = left[:, :, lower, upper] = -pairs.transpose(0, 2, 1)
-    left += (series @ series.transpose(0, 2, 1))[:, None]
-    from_pool = (loads @ (reach[:, None] * shrink)).transpose(0, 2, 1)
-
-    own_penalties = OWN_PENALTY * np.minimum(PENALTIES, 1)
-    diagonal = np.arange(own.shape[1])
-    left[:, :, diagonal, diagonal] += own_penalties[:, None]
-    left[:, :, -1, -1] += LEAST_RESIDUAL
-    # The factor's last pivot is the residual, and the others give the determinant.
-    factor = np.linalg.cholesky(left)
-    pivots = np.log(np.diagonal(factor, axis1=2, axis2=3))
-    complexity = np.log1p(spectrum[:, None] / PENALTIES).sum(axis=0) - len(diagonal) * np.log(own_penalties)
-    best = np.argmin(dates * pivots[:, :, -1] + pivots[:, :, :-1].sum(axis=2) + complexity / 2, axis=1)
-
-    factor, from_pool = factor[np.arange(portfolios), best], from_pool[np.arange(portfolios), best]
-    own_reach = np.linalg.solve(factor[:, :-1, :-1], (own[:, :, -1] - from_pool[:, :-1])[:, :, None])[:, :, 0]
-    leverage = reach**2 @ shrink
-    if len(pool) > dates:
-        leverage += max(new @ new - reach @ reach, 0) / PENALTIES
-    mean = from_pool[:, -1] + (own_reach * factor[:, -1, :-1]).sum(axis=1)
-    return mean, factor[:, -1, -1] ** 2 / dates * (1 + leverage[best] + (own_reach**2).sum(axis=1))

@@ -18,17 +18,20 @@ _READY = b"varsleuth worker ready\n"
 _LENGTH_BYTES = 8
 _PIPE_BYTES = 1 << 20
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"), "1")
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
+"""glibc would hand each large temporary array back to the system, and getting it again can take a third of a task."""
 
 
 class WorkerProcess:
     """The parent's end."""
 
     def __init__(self) -> None:
+        path = os.pathsep.join(map(os.path.abspath, sys.path))
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env={**_KEEP_FREED_MEMORY, **os.environ, **_ONE_THREAD, "PYTHONPATH": path},
             # Ctrl-C is for the parent alone, which then stops its workers.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
