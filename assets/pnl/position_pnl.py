@@ -116,10 +116,10 @@ def leaf_vectors(run: Run, days: pd.DatetimeIndex) -> tuple[list[str], FloatArra
     return run.inputs.valued, parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def day_models(run: Run, days: pd.DatetimeIndex) -> Iterator[DayModel]:
+def day_models(run: Run, days: pd.DatetimeIndex, with_history: bool = True) -> Iterator[DayModel]:
     """The positions of each of some ascending closes, under the book's model."""
     for priced in run.holdings.priced(days):
-        yield from models_by_day(priced)
+        yield from models_by_day(priced, with_history)
 
 
 def factor_moves(run: Run, factors: Sequence[Driver], since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from tests.valuation.desks import DAYS, SHORT, Desk, held, market, quantlib_option
 from varsleuth.valuation import linear_vectors
 from varsleuth.valuation.causes.explain import CAUSES
+from varsleuth.valuation.engine.scenarios import VectorTask, revalue_positions
 
 MIXED = """instrument,type,underlying,strike,expiry,volatility,currency,coupon,curve,proxy,beta
 B,,,,,,EUR,,,INDEX,1.3
@@ -94,7 +95,8 @@ def test_vectors_var_pnl_and_day_models_are_one_model(tmp_path, revaluation):
 
         by_position, chosen = model.by_position(model.history), np.array([[7, 0], [2, 9]])[: len(model.leaves)]
         assert pd.DataFrame(by_position).groupby(model.leaf).sum().to_numpy() == approx(model.by_leaf(model.history))
-        assert model.by_position_at(model.history, chosen) == approx(
+        (priced,) = desk.inputs.holdings.priced(pd.DatetimeIndex([day]))
+        assert revalue_positions(VectorTask.of(priced, priced.model), chosen[model.leaf]) == approx(
             np.take_along_axis(by_position, chosen[model.leaf], 1)
         )
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from varsleuth.core.arrays import BoolArray, FloatArray
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
 from varsleuth.core.tree import Tree
 from varsleuth.core.vectors import Vector as Vector
+from varsleuth.core.vectors import Vectors
 from varsleuth.core.vectors import imported_vector as imported_vector
 
 MEASURES = ("clean_pnl", "var_pnl", "actual_pnl")
@@ -145,6 +146,30 @@ def roll_up_vectors(
             weights = max(weighed, key=lambda part: part.pnl.any()).weights if weighed else None
             vectors[node] = Vector(shared, _added([part.pnl for part in aligned]), weights)
     return vectors, issues
+
+
+def roll_up_valued(
+    tree: Tree, days: pd.DatetimeIndex, leaves: list[str], vectors: FloatArray, windows: DateArray
+) -> Vectors:
+    """As `roll_up_vectors`, for many closes at once, where no vector is imported and none is missing.
+
+    `vectors` is (days, leaves, scenarios), all NaN for a leaf that is not in the book yet. `windows` is (days,
+    scenarios): the dates of each close's scenarios.
+    """
+    row = {node: number for number, node in enumerate(tree.nodes)}
+    places = [row[leaf] for leaf in leaves]
+    present = np.zeros((len(days), len(row)), dtype=bool)
+    present[:, places] = ~np.isnan(vectors[..., 0])
+    pnl = np.empty((*present.shape, vectors.shape[-1]))
+    pnl[:, places] = vectors
+    pnl[~present] = 0
+    for node in reversed(tree.nodes):
+        if children := [row[child] for child in tree.children[node]]:
+            pnl[:, row[node]] = _added([pnl[:, child] for child in children])
+            present[:, row[node]] = present[:, children].any(axis=1)
+    day, number = np.nonzero(present)
+    keys = pd.DataFrame({"as_of": days[day], "portfolio": pd.array(tree.nodes, "str")[number]})
+    return Vectors(keys, pnl.reshape(len(keys), -1) if present.all() else pnl[present], windows, day)
 
 
 def _on_shared_scenarios(parts: list[Vector]) -> list[Vector]:

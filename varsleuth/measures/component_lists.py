@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import union_categoricals
 
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.core.tree import parent_of
 from varsleuth.core.vectors import Vectors
-from varsleuth.valuation.engine.day_model import DayModel
+from varsleuth.valuation.engine.scenarios import VectorTask, revalue_positions
 
 OTHERS = "(others)"
 RESIDUAL = "(residual)"
 
+_CODED = pa.dictionary(pa.int32(), pa.string())
 _ROUNDING = 1e-10
 """A residual within this share of the components' gross sum is rounding error."""
 
@@ -30,6 +34,15 @@ class Parts:
     """(parts, worst scenarios)."""
 
 
+class Level(NamedTuple):
+    """What `largest_components` takes for one confidence, besides the parts."""
+
+    totals: FloatArray
+    weights: FloatArray
+    limit: int
+    official: FloatArray | None
+
+
 def child_parts(parents: Vectors, worst: IntArray, children: Vectors) -> Parts:
     """Those of `children` whose parent is in `parents`, on the dates of its `worst` (parents, k) scenarios.
 
@@ -40,14 +53,24 @@ def child_parts(parents: Vectors, worst: IntArray, children: Vectors) -> Parts:
     whole = pd.MultiIndex.from_frame(parents.keys).get_indexer(
         pd.MultiIndex.from_arrays([children.keys["as_of"], above])
     )
+    child = np.flatnonzero(whole >= 0)
     dates = parents.windows[parents.window[whole, None], worst[whole]]
     pnl = np.nan_to_num(np.column_stack([children.entries(column) for column in dates.T]))
-    return Parts(whole[whole >= 0], pa.array(names.tolist(), pa.string()).take(codes[whole >= 0]), pnl[whole >= 0])
+    coded = pa.DictionaryArray.from_arrays(codes[child], pa.array(names.tolist(), pa.string()))
+    return Parts(whole[child], coded, pnl[child])
 
 
-def instrument_parts(model: DayModel, rows: IntArray, worst: IntArray) -> Parts:
-    """Each position in its leaf's `worst` (leaves, k) scenarios. `rows` are the leaves' rows among the vectors."""
-    return Parts(rows[model.leaf], pa.array(model.instruments, pa.string()), model.by_position_at(model.history, worst))
+def instrument_components(
+    task: VectorTask, names: pa.Array, rows: IntArray, worst: IntArray, levels: Sequence[Level]
+) -> list[pd.DataFrame]:
+    """For each of `levels`, the `largest_components` of the leaves at the task's closes.
+
+    `names` are the positions' instruments. `rows` (closes, leaves) are the leaves' rows among the vectors, whose
+    deciding scenarios are `worst` (vectors, k).
+    """
+    whole = rows.ravel()[task.cell]
+    parts = [Parts(whole, names, revalue_positions(task, worst[whole]))]
+    return [largest_components(parts, *level) for level in levels]
 
 
 def largest_components(
@@ -61,8 +84,7 @@ def largest_components(
     ES to add up to where those are not the vector's own, and NaN elsewhere.
     """
     whole = np.concatenate([part.whole for part in parts])
-    texts = pa.chunked_array([*(part.names for part in parts), pa.array([OTHERS, RESIDUAL])])
-    names = pd.Categorical(texts.to_pandas())
+    names = _sorted_names([*(part.names for part in parts), pa.array([OTHERS, RESIDUAL])])
     figures = _losses(np.concatenate([part.pnl for part in parts]), weights, whole)
     wholes = _losses(totals, weights, np.arange(len(totals)))
     raised = wholes[:, 0] > wholes[:, 1]  # a negative rank_offset can put VaR above ES, which then follows it
@@ -89,6 +111,19 @@ def largest_components(
         "component": pd.Categorical.from_codes(codes, names.categories),
     }
     return pd.DataFrame({**rows, "var": var, "es": es}).sort_values("whole", kind="stable")
+
+
+def joined_components(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Several results of `largest_components`, for different wholes, as one."""
+    rows = pd.concat([frame.drop(columns="component") for frame in frames], ignore_index=True)
+    rows["component"] = union_categoricals([frame["component"] for frame in frames])
+    return rows.sort_values("whole", kind="stable")
+
+
+def _sorted_names(texts: Sequence[pa.Array]) -> pd.Categorical:
+    """The texts one after another, with codes that ascend with the names."""
+    coded = pa.chunked_array([pc.dictionary_encode(some).cast(_CODED) for some in texts]).to_pandas().array
+    return coded.reorder_categories(coded.categories.sort_values())
 
 
 def _losses(pnl: FloatArray, weights: FloatArray, whole: IntArray) -> FloatArray:

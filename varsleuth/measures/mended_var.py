@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from varsleuth.core.arrays import BoolArray, DateArray, FloatArray
+from varsleuth.core.arrays import BoolArray, DateArray, FloatArray, IntArray
 from varsleuth.core.tree import Tree
 from varsleuth.core.vectors import Vectors
 from varsleuth.measures.historical import historical_var_es
@@ -48,58 +48,65 @@ def mended_var(
     that came from another engine. Such a vector stands, whatever happens to the positions below it.
     """
     places = np.flatnonzero(change.changed.any(axis=0))
-    leaves, changed = [change.leaves[place] for place in places], change.changed[:, places].T
+    leaves, changed = [change.leaves[place] for place in places], change.changed[:, places]
     tree = Tree.of(leaves)
-    lookback = change.task.mended.lookback
-    new = np.where(changed[..., None], mended_leaves(change.task)[:, places].transpose(1, 0, 2), 0)
-    old = np.where(changed[..., None], _leaf_vectors(stored, leaves, change.closes, lookback), 0)
+    nodes, lookback = pd.Index(tree.nodes), change.task.mended.lookback
+    cells = [(change.closes.get_indexer(v.keys["as_of"]), nodes.get_indexer(v.keys["portfolio"])) for v in stored]
+
+    # These three are (closes, nodes, ...). They start with the changed leaves' figures, which are then summed.
+    reached = np.zeros((len(change.closes), len(nodes)))
+    reached[:, nodes.get_indexer(leaves)] = changed
+    new, old = np.zeros((*reached.shape, lookback)), np.zeros((*reached.shape, lookback))
+    new[reached > 0] = mended_leaves(change.task)[change.changed]
+    for vectors, (close, node) in zip(stored, cells, strict=True):
+        if vectors.pnl.shape[1] == lookback:
+            own = (node >= 0) & (reached[close, node] > 0)
+            old[close[own], node[own]] = vectors.pnl[own]
     stands = _marks(imported, tree.nodes, change.closes)
-    new, old, reached = (_summed(tree, leaves, values, stands) for values in (new, old, changed))
+    for values in (new, old, reached):
+        _sum_upwards(tree, values, stands)
 
     found = []
-    for vectors in stored:
-        node = pd.Index(tree.nodes).get_indexer(vectors.keys["portfolio"])
-        close = change.closes.get_indexer(vectors.keys["as_of"])
-        wanted = (node >= 0) & (reached[node, close] > 0)
+    for vectors, (close, node) in zip(stored, cells, strict=True):
+        wanted = (node >= 0) & (reached[close, node] > 0)
         if not wanted.any():
             continue
-        vectors, node, close = vectors.take(wanted), node[wanted, None], close[wanted, None]
-        # A parent of imported vectors has only the scenario dates that all its children share.
-        first = change.task.mended.rows[close] - lookback + 1
-        scenario = np.searchsorted(change.dates, vectors.windows)[vectors.window] - first
-        pnl = vectors.pnl - old[node, close, scenario] + new[node, close, scenario]
-        var = historical_var_es(np.nan_to_num(pnl), confidence, rank_offset)[0]
-        var[np.isnan(pnl[:, 0]) | (vectors.weights is not None)] = np.nan
+        vectors, node, close = vectors.take(wanted), node[wanted], close[wanted]
+        pnl = vectors.pnl - _on_own_scenarios(old[close, node], change, vectors, close)
+        pnl += _on_own_scenarios(new[close, node], change, vectors, close)
+        lacking, unknown = np.isnan(pnl[:, 0]), ~np.isfinite(pnl).all(axis=1)
+        pnl[unknown] = np.nan_to_num(pnl[unknown])
+        var = historical_var_es(pnl, confidence, rank_offset)[0]
+        var[lacking | (vectors.weights is not None)] = np.nan
         keys = vectors.keys.take(np.repeat(np.arange(len(vectors)), len(confidence)))
         found.append(keys.assign(confidence=np.tile(confidence, len(vectors)), mend=change.mend, var=var.ravel()))
     return pd.concat(found, ignore_index=True)
 
 
-def _leaf_vectors(stored: Sequence[Vectors], leaves: list[str], closes: pd.DatetimeIndex, lookback: int) -> FloatArray:
-    """(leaves, closes, lookback); 0 where there is none."""
-    found = np.zeros((len(leaves), len(closes), lookback))
-    for vectors in (vectors for vectors in stored if vectors.pnl.shape[1] == lookback):
-        leaf = pd.Index(leaves).get_indexer(vectors.keys["portfolio"])
-        own = leaf >= 0
-        found[leaf[own], closes.get_indexer(vectors.keys["as_of"])[own]] = vectors.pnl[own]
-    return found
+def _on_own_scenarios(sums: FloatArray, change: Change, vectors: Vectors, close: IntArray) -> FloatArray:
+    """(vectors, lookback) cut to the vectors' own scenarios.
+
+    A parent of imported vectors has only the scenario dates that all its children share.
+    """
+    lookback = sums.shape[1]
+    if vectors.pnl.shape[1] == lookback:
+        return sums
+    first = change.task.mended.rows[close, None] - lookback + 1
+    return np.take_along_axis(sums, np.searchsorted(change.dates, vectors.windows)[vectors.window] - first, axis=1)
 
 
 def _marks(rows: pd.DataFrame, nodes: Sequence[str], closes: pd.DatetimeIndex) -> BoolArray:
-    """(nodes, closes): where there is a row."""
+    """(closes, nodes): where there is a row."""
     node, close = pd.Index(nodes).get_indexer(rows["portfolio"]), closes.get_indexer(rows["date"])
-    marks, inside = np.zeros((len(nodes), len(closes)), dtype=bool), (node >= 0) & (close >= 0)
-    marks[node[inside], close[inside]] = True
+    marks, inside = np.zeros((len(closes), len(nodes)), dtype=bool), (node >= 0) & (close >= 0)
+    marks[close[inside], node[inside]] = True
     return marks
 
 
-def _summed(tree: Tree, leaves: list[str], values: FloatArray | BoolArray, stands: BoolArray) -> FloatArray:
-    """(leaves, closes, ...) summed into (nodes, closes, ...). Nothing passes through a node whose own vector stands."""
+def _sum_upwards(tree: Tree, values: FloatArray, stands: BoolArray) -> None:
+    """Add (closes, nodes, ...) up the tree, in place. Nothing passes through a node whose own vector stands."""
     row = {node: number for number, node in enumerate(tree.nodes)}
-    sums = np.zeros((len(tree.nodes), *values.shape[1:]))
-    sums[[row[leaf] for leaf in leaves]] = values
     for node in reversed(tree.nodes):
         for child in tree.children[node]:
-            sums[row[node]] += sums[row[child]]
-        sums[row[node], stands[row[node]]] = 0
-    return sums
+            values[:, row[node]] += values[:, row[child]]
+        values[stands[:, row[node]], row[node]] = 0

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +14,9 @@ from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabiliti
 from varsleuth.measures.historical import historical_var_es, tail_weights, var_positions, worst_scenarios
 
 YEAR = 250
+PADDING = 1e30
+"""A gain that brings histories to one length. A window that holds it is never worse than the first whole one."""
+_HALF = YEAR // 2
 _SAME_ES = 1e-10
 """Two years whose ES differ by less than this share have the same tail, and differ by rounding."""
 
@@ -74,26 +79,75 @@ def stressed_var_es(history: ArrayLike, confidence: Confidence, window: int = YE
 def highest_es(pnl: FloatArray, confidence: Sequence[float], worst: Stressed) -> tuple[FloatArray, IntArray]:
     """(rows, levels): the highest ES of any year of `pnl` (rows, days), and that year's first day.
 
-    `worst` is the year with the highest VaR, which stays unless another has a higher ES. Few years need a look. For any
-    threshold t, a year's ES is at most t + Σ max(loss − t, 0) / nα. And a year can be moved on, with no fall in its ES,
-    until it starts with a loss of its own tail; if that loss is below t, the bound falls by its share of the gap.
+    `worst` is the year with the highest VaR, which stays unless another has a higher ES. Among equals the latest wins.
     """
     es, start = worst.es.copy(), worst.start.copy()
     years = sliding_window_view(pnl, YEAR, axis=-1)
-    for level, alpha in enumerate(tail_probabilities(confidence)):
-        weights, threshold = tail_weights(YEAR, [alpha])[:, 0], worst.var[:, level, None]
-        beyond = -pnl - threshold
-        running = np.pad(np.maximum(beyond, 0), [(0, 0), (1, 0)]).cumsum(axis=1)
-        bound = threshold + (running[:, YEAR:] - running[:, :-YEAR]) / float(YEAR * alpha)
-        bound[:, :-1] += np.minimum(beyond[:, :-YEAR], 0) * weights[-1]
+    alphas = tail_probabilities(confidence)
+    halves = _HalfYears.of(pnl, len(tail_weights(YEAR, alphas)))
+    for level, alpha in enumerate(alphas):
         bar = es[:, level] + _SAME_ES * np.abs(es[:, level])
-        row, first = np.nonzero(bound > bar[:, None])
+        row, first = halves.years_that_may_pass(bar, alpha, worst.var[:, level])
         found = historical_var_es(years[row, first], confidence[level])[1]
         higher = np.flatnonzero(found > bar[row])
         ascending = higher[np.lexsort((first[higher], found[higher].astype(np.float32), row[higher]))]
         best = ascending[np.diff(row[ascending], append=-1) != 0]
         es[row[best], level], start[row[best], level] = found[best], first[best]
     return es, start
+
+
+@dataclass(frozen=True)
+class _HalfYears:
+    """Histories cut into half-years. A year that starts in one of them holds all of the next, and ends in the third."""
+
+    pnl: FloatArray
+    """(rows, halves, days of a half)"""
+    padding: int
+    """How many days of `PADDING` the first half starts with."""
+    tails: FloatArray
+    """(rows, halves, some): the worst P&Ls of each half, ascending."""
+    tails_of_three: FloatArray
+    """(rows, halves − 2, some): the same of each three halves in a row."""
+
+    @classmethod
+    def of(cls, pnl: FloatArray, tail: int) -> Self:
+        padding = -pnl.shape[1] % _HALF
+        halves = np.hstack([np.full((len(pnl), padding), PADDING), pnl]).reshape(len(pnl), -1, _HALF)
+        tails = worst_scenarios(halves, min(tail, _HALF))
+        of_three = np.concatenate([tails[:, :-2], tails[:, 1:-1], tails[:, 2:]], axis=-1)
+        return cls(halves, padding, tails, worst_scenarios(of_three, tail))
+
+    def years_that_may_pass(
+        self, bar: FloatArray, alpha: Fraction, highest_var: FloatArray
+    ) -> tuple[IntArray, IntArray]:
+        """The row and first day of a few years. If any year's ES is above its row's `bar`, the highest is among them.
+
+        Three facts rule out the others:
+
+        1. A year's ES is at most that of the worst days in the three halves that it lies in.
+        2. For any threshold t, a year's ES is at most t + Σ max(loss − t, 0) / nα.
+        3. Any year but the last can be moved on, with no fall in its ES, until it starts with a loss of its own tail.
+           If that loss is below t, the second bound falls by its share of the gap.
+        """
+        weights = tail_weights(YEAR, [alpha])[:, 0]
+        tail, (rows, halves, _) = len(weights), self.pnl.shape
+        row, half = np.nonzero(-self.tails_of_three[..., :tail] @ weights > bar[:, None])
+
+        threshold = np.minimum(highest_var[row], -self.tails_of_three[row, half, tail - 1])[:, None]
+        first, second, third = (-threshold - self.pnl[row, half + later] for later in range(3))
+        leaving, joining = np.maximum(first, 0), np.maximum(third, 0)
+        excess = np.empty_like(first)
+        excess[:, 0] = leaving.sum(axis=1) + np.maximum(second, 0).sum(axis=1)
+        excess[:, 1:] = joining[:, :-1] - leaving[:, :-1]
+        bound = threshold + excess.cumsum(axis=1) / float(YEAR * alpha) + (first - leaving) * weights[-1]
+
+        may_pass = bound > bar[row, None]
+        if tail <= _HALF:
+            may_pass &= self.pnl[row, half] < self.tails[row, half + 1, tail - 1, None]
+        case, day = np.divmod(np.flatnonzero(may_pass), _HALF)
+        row = np.concatenate([row[case], np.arange(rows)])
+        start = np.concatenate([half[case] * _HALF + day, np.full(rows, (halves - 2) * _HALF)]) - self.padding
+        return row, np.maximum(start, 0)
 
 
 def _candidates(pnl: FloatArray, apart: FloatArray, window: int, position: int) -> tuple[IntArray, IntArray]:
@@ -113,4 +167,5 @@ def _candidates(pnl: FloatArray, apart: FloatArray, window: int, position: int) 
     level = np.flatnonzero(bar == 0)
     row = np.concatenate([row[enough], level, np.arange(rows)])
     start = np.concatenate([day[enough], spare + window * apart[level].argmin(axis=1), np.full(rows, last)])
-    return np.divmod(np.unique(row * days + np.minimum(start, last)), days)
+    windows = np.sort(row * days + np.minimum(start, last))
+    return np.divmod(windows[np.diff(windows, prepend=-1) != 0], days)

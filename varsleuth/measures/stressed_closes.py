@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 
 from varsleuth.core.arrays import BoolArray, FloatArray, IntArray
 from varsleuth.measures.revaluation import revalue
-from varsleuth.measures.stressed import YEAR, highest_es, stressed_var_es
+from varsleuth.measures.stressed import PADDING, YEAR, highest_es, stressed_var_es
 from varsleuth.valuation.engine.day_model import DayModel
 from varsleuth.valuation.market_data.conventions import Driver
 
 _CELLS_AT_ONCE = 500_000
-_PADDING = 1e30
-"""A gain that brings histories to one length. A window that holds it is never worse than the first whole one."""
 
 
 class _Search(NamedTuple):
@@ -87,7 +85,7 @@ def _worst(
     """VaR, ES and first day of the worst window, then the highest ES and its first day: (all portfolios, levels)."""
     counts = [len(search.portfolios) for search in searches]
     length = max(search.days.stop - search.days.start for search in searches)
-    history = np.full((sum(counts), length), _PADDING)
+    history = np.full((sum(counts), length), PADDING)
     for (model, portfolios, columns, days), stop in zip(searches, np.cumsum(counts), strict=True):
         pnl = revalue(model, by_factor[columns, days].T, portfolios)
         history[stop - len(pnl) : stop, length - pnl.shape[1] :] = pnl

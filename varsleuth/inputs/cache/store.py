@@ -23,6 +23,8 @@ SETTLED_NS = 2 * 10**9
 """File times are coarse, so a file changed this recently may change again with the same time stamp."""
 UNUSED_SECONDS = 3600
 """An unused file younger than this is kept: `check` takes no lock, and may just have made it."""
+LAYOUT = "2"
+"""Goes up when the cached files' columns change their types, since old and new ones could not be joined."""
 
 Summaries = dict[str, pd.DataFrame]
 Parser = Callable[[Path, str], tuple[pa.Table, Summaries]]
@@ -63,7 +65,7 @@ class Cache:
             raise BadInput(f"{name}: cannot be read: {error.strerror}.") from None
         if time.time_ns() - path.stat().st_ctime_ns > SETTLED_NS:
             self._hashes[name] = [stamp, sha256]
-        return InputFile(name, path, sha256, _short_hash([sha256, name, reading, self._release]))
+        return InputFile(name, path, sha256, _short_hash([sha256, name, reading, self._release, LAYOUT]))
 
     def summaries(self, kind: str, files: Sequence[InputFile], parse: Parser, advance: Callable[[], None]) -> Summaries:
         """Each summary of all the files, with the file's name in a `file` column. Only new files are parsed."""
@@ -133,8 +135,21 @@ class Cache:
             if hashlib.file_digest(content, "sha256").hexdigest() != file.sha256:
                 raise RunFailed(f"{file.name} changed while it was being read. Run again when it is complete.")
         with _replacing(self._rows_path(file)) as path:
-            pq.write_table(rows, path, row_group_size=max(256, len(rows) * 2**22 // max(rows.nbytes, 1)))
+            _write_rows(rows, path)
         return summaries
+
+
+def _write_rows(rows: pa.Table, path: Path) -> None:
+    """Amounts seldom repeat, so they get no dictionary. Rows are looked up by date or number, never by name."""
+    plain = [field for field in rows.schema if not pa.types.is_nested(field.type)]
+    lists = [f"{field.name}.list.element" for field in rows.schema if pa.types.is_nested(field.type)]
+    pq.write_table(
+        rows,
+        path,
+        row_group_size=max(256, len(rows) * 2**22 // max(rows.nbytes, 1)),
+        use_dictionary=[*lists, *(field.name for field in plain if not pa.types.is_floating(field.type))],
+        write_statistics=[f.name for f in plain if pa.types.is_temporal(f.type) or pa.types.is_integer(f.type)],
+    )
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -18,6 +18,7 @@ ISSUE_COLUMNS = {
 }
 Keeper = Callable[[pd.DataFrame], tuple[pa.Table, Summaries]]
 """Turns a file's rows into the table that is read a span of days at a time, and the summaries."""
+_PLAIN_TEXT, _CODED_TEXT = pa.string(), pa.dictionary(pa.int32(), pa.string())
 _NO_ISSUES = pd.DataFrame(columns=list(ISSUE_COLUMNS)).astype(ISSUE_COLUMNS)
 
 
@@ -40,7 +41,8 @@ def keep_by_date(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
 
 
 def keep_positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
-    frame = frame.sort_values("date", kind="stable")
+    if not frame["date"].is_monotonic_increasing:
+        frame = frame.sort_values("date", kind="stable")
     opened = frame.drop_duplicates(["portfolio", "instrument"])[["portfolio", "instrument", "date", "line"]]
     index = index_by_portfolio(frame, "date")
     if "market_value" in frame:
@@ -48,25 +50,36 @@ def keep_positions(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
         index["has_values"] = marks.to_numpy() > 0
     else:
         frame, index["has_values"] = frame.assign(market_value=np.nan), False
-    return to_arrow(frame[["date", "portfolio", "instrument", "quantity", "market_value"]]), {
-        "index": index,
-        "opened": plain_text(opened),
-    }
+    rows = to_arrow(frame[["date", "portfolio", "instrument", "quantity", "market_value"]], _CODED_TEXT)
+    return rows, {"index": index, "opened": plain_text(opened)}
 
 
 def index_by_portfolio(frame: pd.DataFrame, day: str) -> pd.DataFrame:
     """One row for each day and portfolio, in order of appearance."""
-    groups = frame.assign(digest=row_digests(frame)).groupby([day, "portfolio"], observed=True, sort=False)
-    index = groups.agg(line=("line", "min"), digest=("digest", "sum"), rows=("digest", "size")).reset_index()
-    return plain_text(index.rename(columns={day: "date"}))
-
-
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    table = pa.Table.from_pandas(frame, preserve_index=False)
-    # Files differ in their dictionaries' integer types, and could not be joined with them.
-    return table.cast(
-        pa.schema(f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema)
+    # A day's rows of one portfolio mostly stand together, so such runs are added up first.
+    dates, portfolios = frame[day].to_numpy(), frame["portfolio"].astype("category").array.codes
+    changes = np.ones(len(frame), dtype=bool)
+    changes[1:] = (dates[1:] != dates[:-1]) | (portfolios[1:] != portfolios[:-1])
+    starts = np.flatnonzero(changes)
+    runs = (
+        frame[[day, "portfolio"]]
+        .take(starts)
+        .assign(
+            line=np.minimum.reduceat(frame["line"].to_numpy(), starts),
+            digest=np.add.reduceat(row_digests(frame), starts),
+            rows=np.diff(starts, append=len(frame)),
+        )
     )
+    if runs.duplicated([day, "portfolio"]).any():
+        groups = runs.groupby([day, "portfolio"], as_index=False, observed=True, sort=False)
+        runs = groups.agg({"line": "min", "digest": "sum", "rows": "sum"})
+    return plain_text(runs.rename(columns={day: "date"}).reset_index(drop=True))
+
+
+def to_arrow(frame: pd.DataFrame, text: pa.DataType = _PLAIN_TEXT) -> pa.Table:
+    """With all categorical columns as `text`. Files differ in their codes' integer types, and could not be joined."""
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    return table.cast(pa.schema(f.with_type(text) if pa.types.is_dictionary(f.type) else f for f in table.schema))
 
 
 def plain_text(frame: pd.DataFrame) -> pd.DataFrame:

@@ -24,20 +24,26 @@ def positions_in_force(inputs: Inputs, closes: pd.DatetimeIndex) -> pd.DataFrame
     from one date to the next. Positions are stale when they are more than half as old again as is usual. A flat
     portfolio's never are.
     """
-    days, parts = inputs.book.calendar.days, []
-    trade_files = inputs.trading.fills["file"].unique() if inputs.trading else []
-    for portfolio, own in inputs.position_index.sort_values("date").groupby("portfolio", observed=True):
-        dates, traded = pd.DatetimeIndex(own["date"]), own["file"].isin(trade_files).to_numpy()
-        latest = dates.searchsorted(closes, side="right") - 1
-        held, latest = closes[latest >= 0], latest[latest >= 0]
-        numbers = days.searchsorted(dates)
-        age, usual = days.searchsorted(held) - numbers[latest], np.zeros(len(held), dtype=np.intp)
-        for at in np.unique(latest[age > 1]):
-            least = LEAST_TRADED if traded[at] else LEAST
-            usual[latest == at] = _usual_pause(numbers[max(at - RECENT, 0) : at + 1], least)
-        keys = {"as_of": held, "portfolio": portfolio, "positions_date": dates[latest], "traded": traded[latest]}
-        parts.append(pd.DataFrame({**keys, "age": age, "usual": usual, "stale": (usual > 0) & (age > 1.5 * usual)}))
-    rows = pd.concat(parts, ignore_index=True)
+    days, index = inputs.book.calendar.days, inputs.position_index
+    leaf, leaves = pd.factorize(index["portfolio"], sort=True)
+    when, dates = pd.factorize(index["date"], sort=True)
+    traded = index["file"].isin(inputs.trading.fills["file"].unique() if inputs.trading else []).to_numpy()
+    # Each leaf's dates get their own span of numbers, so that one search serves all leaves.
+    order = np.argsort(keys := leaf * len(dates) + when, kind="stable")
+    keys, when, traded = keys[order], when[order], traded[order]
+    spans = np.arange(len(leaves))[:, None] * len(dates)
+    first, stop = keys.searchsorted(spans), keys.searchsorted(spans + dates.searchsorted(closes, side="right"))
+    leaf, close = np.nonzero(stop > first)
+    latest = stop[leaf, close] - 1
+
+    numbers = days.searchsorted(dates)[when]
+    age, pauses = days.searchsorted(closes)[close] - numbers[latest], np.zeros(len(keys), dtype=np.intp)
+    for at in np.unique(latest[age > 1]):
+        since = max(at - RECENT, first[keys[at] // len(dates), 0])
+        pauses[at] = _usual_pause(numbers[since : at + 1], LEAST_TRADED if traded[at] else LEAST)
+    usual = pauses[latest]
+    rows = pd.DataFrame({"as_of": closes[close], "portfolio": leaves[leaf], "positions_date": dates[when[latest]]})
+    rows = rows.assign(traded=traded[latest], age=age, usual=usual, stale=(usual > 0) & (age > 1.5 * usual))
     if rows["stale"].any():
         dates = rows.loc[rows["stale"], "positions_date"]
         held = inputs.positions(dates.min(), dates.max()).query("quantity != 0")

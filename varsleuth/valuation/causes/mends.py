@@ -86,7 +86,9 @@ class MendTask:
 
 def mended_leaves(task: MendTask) -> FloatArray:
     """(days, leaves, lookback): the task's leaves' vectors under the mend; NaN if a look-back for it is lacking."""
-    vectors = np.nan_to_num(revalue_scenarios(task.mended), copy=False)
+    vectors = revalue_scenarios(task.mended)
+    unknown = ~np.isfinite(vectors).all(axis=-1)
+    vectors[unknown] = np.nan_to_num(vectors[unknown])
     vectors += task.shift[..., None]
     return vectors
 

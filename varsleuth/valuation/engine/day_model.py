@@ -42,37 +42,26 @@ class DayModel:
         """(positions, scenarios): the same, before it is summed."""
         return self._revalue(self.sensitivities.linear, np.arange(len(self.leaf)), moves)
 
-    def by_position_at(self, moves: FloatArray, rows: IntArray) -> FloatArray:
-        """(positions, k): the same under a few scenarios that differ by leaf. `rows` is (leaves, k) rows of `moves`."""
-        linear, own = self.sensitivities.linear, rows[self.leaf]
-        position = np.repeat(np.arange(len(own)), np.diff(linear.indptr))
-        by_entry = csr_array((linear.data, np.arange(len(position)), linear.indptr), (len(own), len(position)))
-        pnl = by_entry @ moves[own[position], linear.indices[:, None]]
-        for curved in self.sensitivities.curved:
-            padded = np.column_stack([moves, np.zeros(len(moves))])
-            seen = padded[own[curved.position, None], curved.column[curved.line, :, None]]
-            seen *= curved.beta[curved.line, :, None]
-            unit = curved.batch.take(curved.line).revalue(seen, self.sensitivities.revaluation)
-            pnl[curved.position] = curved.amount[:, None] * unit
-        return pnl
-
     def _revalue(self, linear: csr_array, target: IntArray, moves: FloatArray) -> FloatArray:
         if moves.ndim != 2 or moves.shape[1] != len(self.factors):
             raise ValueError(f"moves must be (scenarios, {len(self.factors)} factors), but its shape is {moves.shape}")
+        pnl = linear @ moves.T
+        if not (self.sensitivities.curved and len(moves)):
+            return pnl
         by_factor = np.zeros((len(self.factors) + 1, len(moves)))
         by_factor[:-1] = moves.T
-        pnl = linear @ by_factor[:-1]
-        for curved in self.sensitivities.curved if len(moves) else ():
+        for curved in self.sensitivities.curved:
             end = np.full(len(curved.batch), len(moves) - 1)
             curved.add(pnl, target, self.sensitivities.revaluation, by_factor, end)
         return pnl
 
 
-def models_by_day(priced: Priced) -> Iterator[DayModel]:
-    """The model of each close, in order."""
+def models_by_day(priced: Priced, with_history: bool = True) -> Iterator[DayModel]:
+    """The model of each close, in order. Without its history, which is then empty, it is much smaller to send."""
     market, positions = priced.market, priced.positions
     whole = Sensitivities.of(priced, priced.model, np.array([-1, *range(1, len(market.drivers))]))
     names, leaves = np.array(priced.contracts.names, dtype=object), np.array(priced.leaves, dtype=object)
+    lookback = priced.lookback if with_history else 0
     edges = np.searchsorted(positions.day, np.arange(len(priced.rows) + 1))
     for day, (as_of, row) in enumerate(zip(priced.days, priced.rows, strict=True)):
         held = slice(edges[day], edges[day + 1])
@@ -96,7 +85,7 @@ def models_by_day(priced: Priced) -> Iterator[DayModel]:
             as_of,
             leaves[valued].tolist(),
             [market.drivers[column] for column in columns],
-            market.scenarios_at(row, slice(row - priced.lookback + 1, row + 1), columns),
+            market.scenarios_at(row, slice(row + 1 - lookback, row + 1), columns),
             (valued.cumsum() - 1)[positions.leaf[held]],
             names[positions.instrument[held]].tolist(),
             priced.gross[day, valued],

@@ -30,29 +30,31 @@ class Positions(Rows):
 class PositionShelf:
     """Closes' positions, packed, so that each stage need not read the files again. When full it takes no more."""
 
-    CAPACITY = 20_000_000
-    """Positions, of 16 bytes each."""
+    CAPACITY = 320_000_000
+    """Bytes, of which a position takes about 10."""
 
     def __init__(self) -> None:
         self._days: dict[np.datetime64, tuple[np.ndarray, ...]] = {}
-        self._count = 0
+        self._bytes = 0
 
     def put(self, days: DateArray, positions: Positions, present: BoolArray) -> None:
         edges = np.searchsorted(positions.day, np.arange(len(days) + 1))
+        narrowest = np.min_scalar_type(positions.instrument.max(initial=0))
         for day, start, stop, leaves in zip(days, edges, edges[1:], present, strict=False):
-            if day not in self._days and self._count + stop - start <= self.CAPACITY:
-                codes = (column[start:stop].astype(np.int32) for column in (positions.leaf, positions.instrument))
-                self._days[day] = (*codes, positions.quantity[start:stop].copy(), leaves[None])
-                self._count += stop - start
+            if day not in self._days and self._bytes < self.CAPACITY:
+                counts = np.bincount(positions.leaf[start:stop], minlength=len(leaves))
+                held = positions.instrument[start:stop].astype(narrowest), positions.quantity[start:stop].copy()
+                self._days[day] = (*held, counts[None], leaves[None])
+                self._bytes += sum(column.nbytes for column in self._days[day])
 
     def get(self, days: DateArray) -> tuple[Positions, BoolArray] | None:
         """What was put, if all of the days are there."""
         if any(day not in self._days for day in days):
             return None
         kept = [self._days[day] for day in days]
-        leaf, instrument, quantity, present = (np.concatenate(column) for column in zip(*kept, strict=True))
-        day = np.repeat(np.arange(len(days)), [len(columns[0]) for columns in kept])
-        return Positions(day, leaf.astype(np.intp), instrument.astype(np.intp), quantity), present
+        instrument, quantity, counts, present = (np.concatenate(column) for column in zip(*kept, strict=True))
+        day, leaf = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices(counts.shape))
+        return Positions(day, leaf, instrument.astype(np.intp), quantity), present
 
 
 @dataclass(frozen=True)

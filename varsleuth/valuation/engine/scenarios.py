@@ -13,6 +13,9 @@ from varsleuth.valuation.engine.priced import Priced
 from varsleuth.valuation.engine.rounding import drop_noise
 from varsleuth.valuation.settings.model import Revaluation
 
+_POSITIONS_AT_ONCE = 5_000
+"""A pricer may hold every cash flow of every position in every scenario."""
+
 
 def linear_vectors(
     exposures: Iterable[FloatArray | sparray], moves: FloatArray, lookback: int, ends: Sequence[int] | None = None
@@ -190,6 +193,35 @@ def revalue_scenarios(task: VectorTask) -> FloatArray:
         drop_noise(of_day, gross[:, None])
     vectors[~task.valued] = np.nan
     return vectors
+
+
+def revalue_positions(task: VectorTask, scenarios: IntArray) -> FloatArray:
+    """(positions, k): each position's P&L under a few scenarios of its close's look-back, given as (positions, k)."""
+    close = task.cell // task.valued.shape[1]
+    day = (task.rows - task.start - task.lookback + 1)[close, None] + scenarios
+
+    def moves(position: IntArray, driver: IntArray) -> FloatArray:
+        """(cases, k) for cases of a position and a driver."""
+        own = task.moves[day[position], driver[:, None]]
+        if task.borrowed is not None and task.betas is not None:
+            own *= np.where(task.borrowed[day[position], driver[:, None]], task.betas[close[position], driver, None], 1)
+        return own
+
+    linear = task.sensitivities.linear
+    position = np.repeat(np.arange(len(day)), np.diff(linear.indptr))
+    by_entry = csr_array((linear.data, np.arange(len(position)), linear.indptr), (len(day), len(position)))
+    pnl = by_entry @ moves(position, linear.indices)
+    for curved in task.sensitivities.curved:
+        for start in range(0, len(curved.line), _POSITIONS_AT_ONCE):
+            some = slice(start, start + _POSITIONS_AT_ONCE)
+            line, position = curved.line[some], curved.position[some]
+            held, quote = np.nonzero(curved.column[line] >= 0)
+            seen = np.zeros((len(line), curved.column.shape[1], day.shape[1]))
+            seen[held, quote] = moves(position[held], curved.column[line[held], quote])
+            seen *= curved.beta[line, :, None]
+            unit = curved.batch.take(line).revalue(seen, task.sensitivities.revaluation)
+            pnl[position] = curved.amount[some, None] * unit
+    return pnl
 
 
 def _add_curved(
