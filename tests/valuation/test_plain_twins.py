@@ -11,7 +11,10 @@ from varsleuth.core.vectors import Vector, packed
 from varsleuth.inputs.cache.digests import row_digests
 from varsleuth.inputs.cache.summaries import index_by_portfolio
 from varsleuth.measures import historical_var_es, stressed_var_es
+from varsleuth.measures.components import deciding_scenarios
+from varsleuth.measures.forecast import tail_probabilities
 from varsleuth.measures.stressed import PADDING, YEAR, highest_es
+from varsleuth.valuation.engine.positions import Splits, hold
 
 
 @pytest.mark.parametrize("days", [250, 251, 375, 640])
@@ -58,3 +61,29 @@ def test_the_index_of_positions_is_a_sum_by_day_and_portfolio_in_any_order_of_ro
     groups = rows.assign(digest=row_digests(rows)).groupby(["date", "portfolio"], sort=False)
     plain = groups.agg(line=("line", "min"), digest=("digest", "sum"), rows=("digest", "size")).reset_index()
     pd.testing.assert_frame_equal(index_by_portfolio(rows, "date"), plain)
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.99])
+def test_the_deciding_scenarios_are_the_first_of_a_stable_sort(confidence):
+    totals = np.random.default_rng(0).integers(-30, 30, (2, 200, 250)).astype(float)
+    worst, weights = deciding_scenarios(totals, tail_probabilities(confidence), rank_offset=0)
+    assert np.array_equal(worst, np.argsort(totals, kind="stable")[..., : len(weights)])
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_leaf_holds_the_rows_of_its_latest_date(shuffled):
+    rng, days = np.random.default_rng(1), pd.bdate_range("2024-01-08", periods=8)
+    leaves, names = ["A", "B", "C"], ["X", "Y"]
+    rows = pd.MultiIndex.from_product([days[1:], leaves, names], names=["date", "portfolio", "instrument"])
+    rows = rows.to_frame(index=False).assign(quantity=rng.integers(0, 5, len(rows))).sample(14, random_state=0)
+    rows = pd.concat([rows, rows[:3]]) if shuffled else rows.sort_index()
+    dates = days.to_numpy().astype("datetime64[D]")
+    held, present = hold(rows, dates, leaves, names, Splits(np.empty(0, int), dates[:0], np.empty(0)))
+
+    plain = []
+    for day, leaf in np.ndindex(present.shape):
+        own = rows[(rows["portfolio"] == leaves[leaf]) & (rows["date"] <= days[day])]
+        assert present[day, leaf] == bool(len(own))
+        sums = own[own["date"] == own["date"].max()].groupby("instrument")["quantity"].sum()
+        plain += [(day, leaf, names.index(name), quantity) for name, quantity in sums.items() if quantity]
+    assert list(zip(held.day, held.leaf, held.instrument, held.quantity, strict=True)) == plain

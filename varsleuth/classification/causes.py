@@ -50,11 +50,10 @@ def with_contributors(
     answers = []
     for day, portfolio, figure in cases.drop_duplicates().itertuples(index=False):
         held, row = contributors.held(day, leaves[portfolio]), priced.rows[day] + 1
-        columns = contributors.drivers(held)
-        if row not in doubted_rows:
-            columns = columns[suspect[row, columns] | market.filled[row - 1, columns]]
+        in_doubt = suspect[row] | market.filled[row - 1] | (row in doubted_rows)
+        columns = contributors.drivers(held) if in_doubt[1:].any() else np.empty(0, np.intp)
         notes = set()
-        for column in columns:
+        for column in columns[in_doubt[columns]]:
             factor = market.drivers[column].factor
             kinds = [FILLED] if market.filled[row - 1 : row + 1, column].any() else []
             kinds += doubted.get((row, factor), [])

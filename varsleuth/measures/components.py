@@ -11,6 +11,9 @@ from varsleuth.measures.age_weighted import weighted_forecast
 from varsleuth.measures.forecast import Confidence, as_vectors, tail_probabilities
 from varsleuth.measures.historical import tail_weights, var_positions
 
+_FEW = 100
+_CELLS_IN_CACHE = 65_536
+
 
 def deciding_scenarios(totals: FloatArray, alphas: Sequence[Fraction], rank_offset: int) -> tuple[IntArray, FloatArray]:
     """The worst k scenarios of each of `totals` (..., scenarios), and the weights (k, 2, levels) of VaR and of ES.
@@ -21,11 +24,22 @@ def deciding_scenarios(totals: FloatArray, alphas: Sequence[Fraction], rank_offs
     weights = np.zeros((max(max(positions) + 1, len(es)), 2, len(alphas)))
     weights[positions, 0, np.arange(len(alphas))] = 1
     weights[: len(es), 1] = es
-    # A stable sort is much slower, so it is kept for the vectors with a tie among their worst.
-    worst = np.argsort(totals, axis=-1)[..., : len(weights) + 1].copy()
-    tied = (np.diff(np.take_along_axis(totals, worst, axis=-1)) == 0).any(axis=-1)
-    worst[tied] = np.argsort(totals[tied], axis=-1, kind="stable")[..., : len(weights) + 1]
-    return worst[..., : len(weights)], weights
+    return _worst_places(totals, len(weights)), weights
+
+
+def _worst_places(totals: FloatArray, count: int) -> IntArray:
+    """The first `count` places of a stable `argsort`. A few are found much faster one by one."""
+    if count > _FEW:
+        return np.argsort(totals, axis=-1, kind="stable")[..., :count].copy()
+    rows = totals.reshape(-1, totals.shape[-1])
+    places = np.empty((len(rows), count), dtype=np.intp)
+    step = max(1, _CELLS_IN_CACHE // rows.shape[1])
+    for start in range(0, len(rows), step):
+        left = rows[start : start + step].copy()
+        for rank in range(count):
+            places[start : start + step, rank] = lowest = left.argmin(axis=1)
+            left[np.arange(len(left)), lowest] = np.inf
+    return places.reshape(*totals.shape[:-1], count)
 
 
 def deciding_weighted_scenarios(

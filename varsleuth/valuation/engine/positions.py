@@ -85,24 +85,28 @@ def hold(
     dates = snapshots["date"].to_numpy().astype("datetime64[D]")
     quantity = snapshots["quantity"].to_numpy(float) * splits.after(instrument, dates)
 
-    width = len(instruments) + 1
-    keys = (leaf * _SPAN + dates.astype(np.int64) + _SPAN // 2) * width + instrument + 1
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    distinct = np.flatnonzero(np.diff(keys, prepend=-1))
-    quantity = np.add.reduceat(quantity[order], distinct)
-    snapshot, instrument = np.divmod(keys[distinct], width)
+    # Snapshots come in this order, so there is seldom anything to sort or to add up.
+    keys = (dates.view(np.int64) + _SPAN // 2) * (len(leaves) + 1) + leaf + 1
+    keys = keys * (len(instruments) + 1) + instrument + 1
+    if not (keys[1:] > keys[:-1]).all():
+        order = np.argsort(keys, kind="stable")
+        distinct = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        quantity = np.add.reduceat(quantity[order], distinct)
+        leaf, instrument, dates = (column[order[distinct]] for column in (leaf, instrument, dates))
 
-    starts = np.flatnonzero(np.diff(snapshot, prepend=-1))
+    snapshot = leaf * _SPAN + dates.view(np.int64) + _SPAN // 2
+    starts = np.flatnonzero(np.diff(snapshot, prepend=snapshot[:1] - 1))
+    by_leaf = np.argsort(snapshot[starts])
     # A first, empty snapshot of no leaf is what the search finds when there is nothing earlier.
-    names, edges = np.concatenate([[-1], snapshot[starts]]), np.concatenate([[0], starts, [len(snapshot)]])
+    names = np.append(-_SPAN, snapshot[starts][by_leaf])
+    starts, sizes = np.append(0, starts[by_leaf]), np.append(0, np.diff(starts, append=len(snapshot))[by_leaf])
     wanted = np.arange(len(leaves)) * _SPAN + days.astype(np.int64)[:, None] + _SPAN // 2
     found = np.searchsorted(names, wanted, side="right") - 1
     present = names[found] // _SPAN == np.arange(len(leaves))
-    counts = np.where(present, np.diff(edges)[found], 0).ravel()
-    rows = ranges(edges[found].ravel(), counts)
+    counts = np.where(present, sizes[found], 0).ravel()
+    rows = ranges(starts[found].ravel(), counts)
     day, leaf = (np.repeat(index.ravel(), counts) for index in np.indices(present.shape))
-    positions = Positions(day, leaf, instrument[rows] - 1, quantity[rows])
+    positions = Positions(day, leaf, instrument[rows], quantity[rows])
     return positions.where((positions.quantity != 0) & (positions.instrument >= 0)), present
 
 
