@@ -1,6 +1,6 @@
 """How each sort of method gets from a block of days to its forecasts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import singledispatch
 
@@ -27,6 +27,9 @@ from varsleuth.warehouse.measures import read_fits, write_fits
 
 Tested = tuple[Vectors, FloatArray]
 """Vectors of one length, and each one's clean P&L of the next day, or NaN."""
+
+_CELLS_IN_CACHE = 500_000
+"""A method passes over its vectors several times, and makes copies of them. So it gets this much of them at a time."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ def answers(method: MethodSettings, request: Request) -> Iterator[Answer]:
 def _from_vectors(method: VectorMethod, request: Request) -> Iterator[Answer]:
     for vectors, pnl in request.groups:
         try:
-            values = ForecastValues.of(_forecast(method, vectors), request.confidence, pnl)
+            values = ForecastValues.joined(list(_values(method, vectors, request.confidence, pnl)))
         except CannotForecast as refusal:
             yield Answer(vectors.keys, refusal=str(refusal))
         else:
@@ -86,11 +89,18 @@ def _from_vectors(method: VectorMethod, request: Request) -> Iterator[Answer]:
             yield Answer(vectors.keys[~made], refusal="the fit has no solution, as when most scenarios are equal")
 
 
-def _forecast(method: VectorMethod, vectors: Vectors) -> Forecast:
+def _values(
+    method: VectorMethod, vectors: Vectors, confidence: Sequence[float], pnl: FloatArray
+) -> Iterator[ForecastValues]:
     """Historical simulation takes an engine's weights. The other methods weight the scenarios in their own way."""
-    if isinstance(method, Historical) and vectors.weights is not None:
-        return weighted_forecast(vectors.pnl, vectors.weights, method.rank_offset)
-    return method.forecast(vectors.pnl)
+    step = max(1, _CELLS_IN_CACHE // vectors.pnl.shape[1])
+    for start in range(0, len(vectors), step):
+        rows = slice(start, start + step)
+        if isinstance(method, Historical) and vectors.weights is not None:
+            forecast: Forecast = weighted_forecast(vectors.pnl[rows], vectors.weights[rows], method.rank_offset)
+        else:
+            forecast = method.forecast(vectors.pnl[rows])
+        yield ForecastValues.of(forecast, confidence, pnl[rows])
 
 
 @answers.register
