@@ -86,7 +86,7 @@ def _products(hits: BoolArray, var: np.ndarray) -> FloatArray:
     spread = np.sqrt(np.vecdot(level, level) / days)[:, None]
     columns[:, -2] = level / np.where(spread > 1e-7 * np.abs(mean), spread, np.inf)
     columns[:, -1] = hits[:, LAGS:]
-    return columns @ columns.transpose(0, 2, 1)
+    return np.vecdot(columns[:, :, None], columns[:, None])
 
 
 @lru_cache(maxsize=1024)
