@@ -1,6 +1,7 @@
 """What the classifier stages read from the warehouse."""
 
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from varsleuth.classification.known import TRAINING_DAYS, KnownVerdicts, retrain
 from varsleuth.classification.retraining import Samples
 from varsleuth.classification.verdicts import rule_verdicts
 from varsleuth.warehouse.classification import catch_up_days, first_reconstructed, read_days
+from varsleuth.warehouse.store import Warehouse
 from varsleuth.warehouse.tables.book import LABELS, PNL
 from varsleuth.warehouse.tables.classification import (
     EXCEPTION_DAYS,
@@ -22,6 +24,9 @@ from varsleuth.warehouse.tables.classification import (
     VERDICTS,
 )
 from varsleuth.warehouse.tables.engine_checks import ENGINE_CHECKS
+
+_SAMPLES: WeakKeyDictionary[Warehouse, Samples] = WeakKeyDictionary()
+"""By a run's draft. Two of its stages need them."""
 
 
 def retrainings(run: Run) -> pd.DatetimeIndex:
@@ -81,4 +86,13 @@ def read_known(run: Run, days: pd.DatetimeIndex, window: int) -> KnownVerdicts:
 
 
 def read_samples(run: Run, days: pd.DatetimeIndex) -> Samples:
-    return dict(zip(days, read_known(run, days, TRAINING_DAYS).samples(partial(read_cases, run)), strict=True))
+    """What the classifiers learn from on each of these days."""
+    samples = _SAMPLES.get(run.warehouse, {})
+    if list(samples) != list(days):
+        samples = dict(zip(days, read_known(run, days, TRAINING_DAYS).samples(partial(read_cases, run)), strict=True))
+        _SAMPLES[run.warehouse] = samples
+    return samples
+
+
+def forget_samples(run: Run) -> None:
+    _SAMPLES.pop(run.warehouse, None)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from assets.classification.cases import read_known, read_samples, read_verdicts, retrainings
+from assets.classification.cases import forget_samples, read_known, read_samples, read_verdicts, retrainings
 from assets.classification.models import models
 from assets.classification.verdicts import verdicts
 from assets.running.run import Run
@@ -35,6 +35,7 @@ def model_evidence(run: Run) -> DailyMetrics:
     if days.empty:
         return None
     samples = read_samples(run, days)
+    forget_samples(run)
     run.warehouse.append(MEAN_P_VALUES, evidence.mean_p_values(samples))
 
     columns = ["classifier", "trained_as_of", "tuned_as_of", "parameters"]

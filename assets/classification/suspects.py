@@ -22,6 +22,7 @@ from varsleuth.warehouse.tables.classification import EXCEPTION_DAYS, VAR_PNL_ES
 from varsleuth.warehouse.tables.inference import LEADING_FACTORS, SUSPECTS
 
 DAYS_A_TASK = 100
+ISSUES_A_TASK = 100
 
 
 @daily_asset(
@@ -76,10 +77,12 @@ def _tasks(run: Run, moves: FactorMoves) -> Iterator[tuple[object, ...]]:
     book = book[book["date"].isin(issues["date"])]
     valued = book[book["var_pnl"].notna() & ~imported(book)]
     issues = issues.assign(is_parent=lies_above(issues, book))[~lies_above(issues, valued)]
-    for _, some in issues.groupby(run.days.searchsorted(issues["as_of"]) // DAYS_A_TASK):
+    period = run.days.searchsorted(issues["as_of"]) // DAYS_A_TASK
+    for _, some in issues.groupby([period, issues.groupby(period).cumcount() // ISSUES_A_TASK]):
         since, until = run.calendar.shift(some["date"].min(), -HISTORY), some["as_of"].max()
         portfolios = list(some["portfolio"].unique())
         figures = run.warehouse.read(PNL, since, until, [*DAY, "clean_pnl", "var_pnl"], portfolio=portfolios)
         columns = [*DAY, "as_of", "fitted_pnl", "fitted_error", "day_held", "from_factors"]
         fits = run.warehouse.read(VAR_PNL_ESTIMATES, since, until, columns, portfolio=portfolios, estimator=ESTIMATORS)
-        yield some, unexplained_pnl(figures, fits), _exposures(run, some), moves, run.calendar.days
+        recent = moves.between(since.to_datetime64(), until.to_datetime64())
+        yield some, unexplained_pnl(figures, fits), _exposures(run, some), recent, run.calendar.days

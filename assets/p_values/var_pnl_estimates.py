@@ -2,8 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
 from assets.p_values.forward_p_values import forward_p_values
@@ -121,7 +123,11 @@ def _regression_tasks(
         due = forward["date"].between(calendar.shift(first, -wait), calendar.shift(last, -wait))
         mean = mean_forward_pnl(block, forward[due], calendar.days)
         papers.append(mean.assign(estimator="mean_forward", as_of=calendar.shift_each(mean["date"], wait)))
-        yield list(by_day(block)), span, first, forward_days, factor_evidence(run, span[0], last)
+        closes, factors = list(by_day(block)), factor_evidence(run, span[0], last)
+        if factors:
+            dates = np.concatenate([span.to_numpy("datetime64[D]"), *(close.dates for close in closes)])
+            factors = replace(factors, moves=factors.moves.between(dates.min(), dates.max()))
+        yield closes, span, first, forward_days, factors
 
 
 def _made_since(block: list[Vectors], day: pd.Timestamp) -> Iterator[Vectors]:

@@ -95,6 +95,12 @@ def test_vectors_that_are_alike_get_the_fit_that_any_vectors_get(monkeypatch, sh
     np.testing.assert_array_equal(astuple(quick), astuple(fit(later)))
 
 
+def test_the_order_of_the_portfolios_does_not_matter():
+    later = [made_on(MADE + 1, traded(1))]
+    backwards = fit_var_pnl(made_on(MADE, dict(reversed(traded(0).items()))), later, DATES[MADE + 1])
+    assert backwards.pnl[::-1] == approx(fit(later).pnl)
+
+
 def test_a_wide_books_fit_does_not_depend_on_how_it_is_cut_for_the_cache(monkeypatch):
     random = np.random.default_rng(2)
     pool, own, targets = random.normal(size=(60, 31)), random.normal(size=(7, 2, 31)), random.normal(size=(7, 30))

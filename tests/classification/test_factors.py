@@ -10,6 +10,8 @@ from tests.classification.engine import DAYS, MOVES, PNL, PRICES, SIZES, TRUTH, 
 from varsleuth.classification import frames
 from varsleuth.classification.factors.exposures import exposure_rows
 from varsleuth.classification.factors.leading import leading_factors
+from varsleuth.classification.factors.moves import moves_as_given
+from varsleuth.classification.factors.terms import Terms
 from varsleuth.classification.one_call import Inference, default_settings
 from varsleuth.core.calendar import trading_calendar
 from varsleuth.core.errors import BadInput
@@ -156,3 +158,12 @@ def test_two_moves_of_one_factor_and_day_are_refused(tmp_path):
     (tmp_path / "moves.csv").write_text("scenario_date,factor,move\n2024-03-14,A,0.01\n2024-03-14,A,0.02\n")
     with pytest.raises(BadInput, match=r"line 3: the move of A on 2024-03-14 is 0.02, but .*line 2 has 0.01"):
         read_scenario_moves(tmp_path / "moves.csv")
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0, 10), (0, 50), (30, 70), (60, 100), (90, 100)])
+def test_the_moves_between_two_dates_give_the_terms_that_all_the_moves_give(start, stop):
+    days = pd.bdate_range("2021-01-04", periods=100)
+    rows = pd.DataFrame({"scenario_date": days[20:85], "factor": "A", "move": np.sin(np.arange(65))})
+    moves, dates = moves_as_given(rows, 5), days[start:stop].to_numpy("datetime64[D]")
+    some, whole = Terms.on(moves.between(dates[0], dates[-1]), dates), Terms.on(moves, dates)
+    assert (some.values.tolist(), some.priced.tolist()) == (whole.values.tolist(), whole.priced.tolist())

@@ -10,6 +10,7 @@ from sklearn.svm import SVC
 
 from benchmarks.classification import Shape, answers
 from varsleuth.classification.classifiers import KINDS
+from varsleuth.classification.classifiers.knn import nearest
 from varsleuth.classification.embedding import embed
 from varsleuth.classification.model import fit_logistic
 from varsleuth.classification.scores import calibration_curve, roc_curve, score_verdicts
@@ -25,6 +26,14 @@ def peer(classifier, parameters):
     if classifier == "svm":
         return SVC(**parameters)
     return KNeighborsClassifier(parameters["neighbours"], weights=parameters["weighting"])
+
+
+@pytest.mark.parametrize("count", [1, 7, 30, 45])
+def test_the_nearest_points_are_those_of_a_full_stable_sort(count):
+    squares = np.random.default_rng(1).integers(0, 6, (20, 30)).astype(float)
+    distances, points = nearest(squares, np.arange(30), count)
+    assert points.tolist() == np.argsort(squares, axis=1, kind="stable")[:, :count].tolist()
+    assert distances.tolist() == np.sqrt(np.sort(squares, axis=1)[:, :count]).tolist()
 
 
 def test_the_stored_svm_scores_as_scikit_learn_does():

@@ -1,5 +1,7 @@
 """What a classifier may know of an exception. The VaR P&L and its p-value are never among it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -26,19 +28,23 @@ def gather_cases(
     """
     keys = pd.MultiIndex.from_frame(exceptions[DAY])
 
-    def beside(rows: pd.DataFrame, column: str, missing: object = np.nan) -> np.ndarray:
+    def beside(rows: pd.DataFrame, missing: dict[str, Any], prefix: str = "") -> dict[str, np.ndarray]:
+        """The columns named in `missing`, which has the value for an exception without a row."""
         found = pd.MultiIndex.from_frame(rows[DAY]).get_indexer(keys)
-        return np.append(rows[column].to_numpy(np.asarray(missing).dtype), [missing])[found]
+        return {
+            prefix + name: np.append(rows[name].to_numpy(np.asarray(value).dtype), [value])[found]
+            for name, value in missing.items()
+        }
 
-    columns = {name: beside(p_values, name) for name in ("clean_pv", "implied_pv")}
+    columns = beside(p_values, {"clean_pv": np.nan, "implied_pv": np.nan})
     for k in range(1, forward_days + 1):
-        columns[f"pv_{k}"] = beside(forward[forward["k"] == k], "pv")
+        columns[f"pv_{k}"] = beside(forward[forward["k"] == k], {"pv": np.nan})["pv"]
     columns["forward_due"] = calendar.shift_each(exceptions["date"], forward_days - 1).to_numpy()
+    no_estimate = dict.fromkeys(ESTIMATE, np.nan) | {"as_of": np.datetime64("NaT", "us")}
     for estimator in ESTIMATORS:
-        own = estimates[estimates["estimator"] == estimator]
-        columns |= {f"{estimator}_{name}": beside(own, name) for name in ESTIMATE}
-        columns[f"{estimator}_as_of"] = beside(own, "as_of", np.datetime64("NaT", "us"))
-    columns["held_that_evening"] = beside(estimates[estimates["estimator"] == "same_day"], "day_held", False)
+        columns |= beside(estimates[estimates["estimator"] == estimator], no_estimate, f"{estimator}_")
+    same_day = estimates[estimates["estimator"] == "same_day"]
+    columns["held_that_evening"] = beside(same_day, {"day_held": False})["day_held"]
     figures = exceptions[[*EXCEPTION, "var", "clean_pnl"]].reset_index(drop=True)
     return pd.concat([figures, pd.DataFrame(columns)], axis=1)
 

@@ -4,6 +4,9 @@ import numpy as np
 
 from varsleuth.core.arrays import FloatArray
 
+_SERIES_TOGETHER = 100
+"""Few enough for a day's work on them to stay in the processor's cache."""
+
 
 def uniform_pool(size: int, random: np.random.Generator) -> FloatArray:
     """The starting pool for `implied_p_values`: the even grid (i − ½) / size, in random order.
@@ -76,7 +79,9 @@ def implied_p_values(
         slots[:, taken] = np.where(np.isnan(recent), pool[taken], recent)
     implied = np.empty_like(columns)
     for day, today in enumerate(columns):
-        implied[day] = next_implied_p_value(slots, today, penalty)
+        for start in range(0, len(today), _SERIES_TOGETHER):
+            some = slice(start, start + _SERIES_TOGETHER)
+            implied[day, some] = next_implied_p_value(slots[some], today[some], penalty)
         slot = (first_day + day) % len(pool)
         slots[:, slot] = np.where(np.isnan(today), pool[slot], implied[day])
     return implied.reshape(clean.shape)

@@ -213,7 +213,7 @@ def _regress(targets: FloatArray, steps: FloatArray, own: IntArray) -> tuple[Flo
     steps *= weights
     if not np.may_share_memory(pool, steps):
         pool *= weights
-    rows = slice(None) if len(own) == len(steps) else own
+    rows = slice(None) if np.array_equal(own, np.arange(len(steps))) else own
     mean, variance = ridge_on_pool(change, steps[rows, :MOST_OWN], pool)
     scale = size / weights[-1]
     flat = ~targets.any(axis=1)

@@ -9,8 +9,3 @@ T = TypeVar("T")
 class Workers(Protocol):
     def map(self, function: Callable[..., T], tasks: Iterable[tuple[object, ...]]) -> Iterator[T]:
         """`function(*task)` for each task, in order. Tasks are drawn lazily, and a task's error is raised here."""
-
-
-class ThisProcess:
-    def map(self, function: Callable[..., T], tasks: Iterable[tuple[object, ...]]) -> Iterator[T]:
-        return (function(*task) for task in tasks)

@@ -39,7 +39,11 @@ class NearestNeighbours(OnPValues):
 
 def nearest(squares: FloatArray, classes: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
     """Each row's distances to its `count` nearest points, and their classes. The earlier point wins a tie."""
-    order = np.argsort(squares, axis=1, kind="stable")[:, :count]
+    count = min(count, squares.shape[1])
+    # Only the points no farther than the last of the nearest need sorting.
+    row, point = np.nonzero(squares <= np.partition(squares, count - 1, axis=1)[:, count - 1 : count])
+    ranked = point[np.lexsort((squares[row, point], row))]
+    order = ranked[row.searchsorted(np.arange(len(squares)))[:, None] + np.arange(count)]
     return np.sqrt(np.take_along_axis(squares, order, axis=1)), classes[order]
 
 

@@ -10,6 +10,7 @@ from varsleuth.classification.model import Classifier, FittedClassifier
 from varsleuth.core.arrays import FloatArray
 
 ROWS_AT_ONCE = 1_000
+_ROWS_IN_CACHE = 50
 
 
 class OnPValues(Classifier):
@@ -38,7 +39,10 @@ class OnPValues(Classifier):
 def squared_distances(rows: FloatArray, points: FloatArray) -> FloatArray:
     """(rows, points). Summed feature by feature, so that ties fall the same way however many rows there are."""
     squares = np.zeros((len(rows), len(points)))
-    for feature in range(rows.shape[1]):
-        gap = np.subtract.outer(rows[:, feature], points[:, feature])
-        squares += np.square(gap, out=gap)
+    by_feature = np.ascontiguousarray(points.T)
+    for start in range(0, len(rows), _ROWS_IN_CACHE):
+        some = slice(start, start + _ROWS_IN_CACHE)
+        for own, theirs in zip(rows[some].T, by_feature, strict=True):
+            gap = np.subtract.outer(own, theirs)
+            squares[some] += np.square(gap, out=gap)
     return squares

@@ -53,7 +53,10 @@ def solve_svm(rows: FloatArray, model_issue: BoolArray, **options: Any) -> tuple
     if model_issue.all() or not model_issue.any():
         return np.empty(0, np.intp), np.empty(0), 1.0 if model_issue.any() else -1.0
 
-    from sklearn.svm import SVC  # slow to import, and not needed on a night without training
+    from sklearn import config_context  # slow to import, and not needed on a night without training
+    from sklearn.svm import SVC
 
-    machine = SVC(**options).fit(rows, model_issue)
+    # The rows come from p-values, none of them missing, and checking them would take a fifth of the time.
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        machine = SVC(**options).fit(rows, model_issue)
     return machine.support_, machine.dual_coef_[0], float(machine.intercept_[0])

@@ -1,6 +1,6 @@
 """Each factor's daily moves, from prices or from the engine's own file of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,13 @@ class FactorMoves:
         """Where each of `dates` is, and whether it is there at all."""
         found = np.minimum(np.searchsorted(self.dates, dates), len(self.dates) - 1)
         return found, self.dates[found] == dates
+
+    def between(self, first: np.datetime64, last: np.datetime64) -> "FactorMoves":
+        """Enough of the moves for work on these dates. A task that carried all of history could be very large."""
+        before, stop = self.dates.searchsorted(np.array([first, last], "datetime64[D]"))
+        kept = slice(max(before - 1, 0), stop + 1)  # never empty
+        names = ("returns", "differences", "levels", "known", "catches_up")
+        return replace(self, dates=self.dates[kept], **{name: getattr(self, name)[:, kept].copy() for name in names})
 
     @cached_property
     def number(self) -> dict[str, int]:
