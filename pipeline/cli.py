@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pipeline.commands.credit import credit
-from pipeline.process import tune_process
+from pipeline.process import collect_garbage_seldom
 from varsleuth import __version__
 from varsleuth.core.errors import BadInput, RunFailed
 
@@ -41,7 +41,7 @@ def _options(
 
 
 def main() -> None:
-    tune_process()
+    collect_garbage_seldom()
     try:
         app()
     except (BadInput, RunFailed) as error:
