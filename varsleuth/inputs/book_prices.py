@@ -46,10 +46,18 @@ def load_prices(book: Book, read: dict[str, Summaries], fetch: bool, hashes: dic
         issues.append(yahoo.issues)
         hashes["yahoo"] = hashlib.sha256(row_digests(yahoo.frame).tobytes()).hexdigest()
     if read["prices"]:
-        sources += [(str(name), rows.drop(columns="file")) for name, rows in read["prices"]["rows"].groupby("file")]
+        sources += _by_file(read["prices"]["rows"])
     combined = combine_prices(sources, read["overrides"]["rows"].drop(columns="file") if read["overrides"] else None)
     prices = combined.frame.loc[combined.frame["date"] <= closed, list(PRICE_COLUMNS)]
     return Reading(prices.reset_index(drop=True), as_issues(*issues, combined.issues))
+
+
+def _by_file(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Each file's name and rows, in the order of the names."""
+    files, rows = rows["file"], rows.drop(columns="file")
+    if len(rows) and (files == files.iloc[0]).all():  # grouping would copy the whole history
+        return [(files.iloc[0], rows)]
+    return [(str(name), own) for name, own in rows.groupby(files)]
 
 
 def signed_factors(inputs: Inputs) -> set[str]:

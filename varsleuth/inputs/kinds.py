@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from varsleuth.book.settings import Settings
 from varsleuth.inputs import Reading, read_labels, read_positions, read_prices
-from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_whole
+from varsleuth.inputs.cache.summaries import Keeper, keep_by_date, keep_positions, keep_prices, keep_whole
 from varsleuth.inputs.engines.keeping import keep_parts, keep_vectors
 from varsleuth.inputs.engines.placing import read_portfolio_map
 from varsleuth.inputs.engines.scenarios import read_scenarios
@@ -38,7 +38,7 @@ class InputKind:
 
 
 KINDS = {
-    "prices": InputKind("prices", "files", read_prices),
+    "prices": InputKind("prices", "files", read_prices, keep_prices),
     "overrides": InputKind("prices", "overrides", read_prices),
     "positions": InputKind("positions", "files", read_positions, keep_positions),
     "splits": InputKind("prices", "splits", read_splits),

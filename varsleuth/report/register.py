@@ -37,8 +37,9 @@ class Register:
 
 def current_register(news: News) -> Register:
     """The exceptions of the report's window, and any older one whose review was begun and not finished."""
-    entries = rows(news.ours(read_register(news.warehouse, news.day, confidence=news.level)))
-    kept = [e for e in entries if e["date"] >= news.days[0] or (e["steps"] and e["status"] not in FINISHED)]
+    entries = news.ours(read_register(news.warehouse, news.day, confidence=news.level))
+    is_under_review = (entries["steps"] > 0) & ~entries["status"].isin(FINISHED)
+    kept = rows(entries[(entries["date"] >= news.days[0]) | is_under_review])
     return Register(sorted(kept, key=lambda entry: (-entry["date"].value, entry["portfolio"].split("/"))))
 
 

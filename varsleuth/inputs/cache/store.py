@@ -23,7 +23,7 @@ SETTLED_NS = 2 * 10**9
 """File times are coarse, so a file changed this recently may change again with the same time stamp."""
 UNUSED_SECONDS = 3600
 """An unused file younger than this is kept: `check` takes no lock, and may just have made it."""
-LAYOUT = "2"
+LAYOUT = "3"
 """Goes up when the cached files' columns change their types, since old and new ones could not be joined."""
 
 Summaries = dict[str, pd.DataFrame]
@@ -73,14 +73,14 @@ class Cache:
         note = self._folder / f"{kind}.json"
         try:
             stored = json.loads(note.read_text())
-            parts = {part: [pd.read_parquet(self._folder / name)] for part, name in stored["parts"].items()}
             kept = {file.name for file in files if stored["keys"].get(file.name) == file.key}
             kept &= {file.name for file in files if self._rows_path(file).exists()}
+            # What is not kept may be an earlier release's, whose columns must not shape the new ones.
+            parts = {part: [pd.read_parquet(self._folder / name)] for part, name in stored["parts"].items() if kept}
         except (OSError, ValueError):
             stored, parts, kept = {"keys": None}, {}, set()
         if len(kept) < len(files) or len(kept) != len(stored["keys"] or ()):
-            # What is not kept may be an earlier release's, whose columns must not shape the new ones.
-            parts = {part: [frame[frame["file"].isin(kept)]] for part, [frame] in parts.items() if kept}
+            parts = {part: [frame[frame["file"].isin(kept)]] for part, [frame] in parts.items()}
             problems: list[str] = []
             for file in (file for file in files if file.name not in kept):
                 try:
@@ -99,7 +99,7 @@ class Cache:
             }
             for part, [frame] in parts.items():
                 with _replacing(self._folder / stored["parts"][part]) as path:
-                    frame.to_parquet(path)
+                    _write_summary(frame, path)
             with _replacing(note) as path:
                 path.write_text(json.dumps(stored))
         self._used.update(self._folder / name for name in stored.get("parts", {}).values())
@@ -150,6 +150,12 @@ def _write_rows(rows: pa.Table, path: Path) -> None:
         use_dictionary=[*lists, *(field.name for field in plain if not pa.types.is_floating(field.type))],
         write_statistics=[f.name for f in plain if pa.types.is_temporal(f.type) or pa.types.is_integer(f.type)],
     )
+
+
+def _write_summary(frame: pd.DataFrame, path: Path) -> None:
+    """It is only ever read whole, so it needs no statistics. Numbers seldom repeat, so they get no dictionary."""
+    repeating = [name for name, column in frame.items() if column.dtype.kind not in "fi"]
+    frame.to_parquet(path, use_dictionary=repeating, write_statistics=False)
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

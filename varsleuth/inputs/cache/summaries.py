@@ -36,6 +36,14 @@ def keep_whole(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     return pa.table({}), {"rows": plain_text(frame)}
 
 
+def keep_prices(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
+    """As `keep_whole`, but the factors stay coded: a history may have millions of rows, and be parsed every night."""
+    factors = frame["factor"].array
+    if not np.bincount(factors.codes, minlength=len(factors.categories)).all():
+        frame = frame.assign(factor=factors.remove_unused_categories())
+    return pa.table({}), {"rows": frame.drop(columns="line")}
+
+
 def keep_by_date(frame: pd.DataFrame) -> tuple[pa.Table, Summaries]:
     return to_arrow(frame), {"index": dated_digests(frame)}
 

@@ -118,8 +118,10 @@ def _after_zeros(moves: Moves, zeros: list[_Doubt], is_signed: np.ndarray) -> li
 
 def _unit_flips(moves: Moves) -> Iterator[_Doubt]:
     """Closes are checked apart from adjusted closes, because exposures are valued at them."""
-    in_closes = np.abs(log_ratio(moves.close, np.roll(moves.close, 1)))
-    size = np.where(moves.size >= np.log(UNIT_RATIO), moves.size, in_closes)
+    size = moves.size
+    if not np.isnan(moves.adjusted).all():
+        in_closes = np.abs(log_ratio(moves.close, np.roll(moves.close, 1)))
+        size = np.where(size >= np.log(UNIT_RATIO), size, in_closes)
     rows = np.flatnonzero((size >= np.log(UNIT_RATIO)) & np.isfinite(size) & (moves.age > 0))
     # A rate that hovers about zero has such ratios often, so the usual one must be small.
     usual, difference = moves.usual(rows)

@@ -50,8 +50,10 @@ class Moves:
     @cached_property
     def age(self) -> IntArray:
         """How many rows of its factor come before each row."""
-        starts = np.flatnonzero(np.diff(self.factor, prepend=-1))
-        return np.arange(len(self)) - np.repeat(starts, np.diff(starts, append=len(self)))
+        starts = np.flatnonzero(np.diff(self.factor, prepend=np.int8(-1)))
+        age = np.arange(len(self))
+        age -= np.repeat(starts, np.diff(starts, append=len(self)))
+        return age
 
     @cached_property
     def _adjustable(self) -> BoolArray:
@@ -74,7 +76,8 @@ class Moves:
     @cached_property
     def size(self) -> FloatArray:
         """|log(after / before)|; infinite if the price leaves, reaches or crosses zero."""
-        return np.abs(log_ratio(self.after, self.before))
+        ratio = log_ratio(self.after, self.before)
+        return np.abs(ratio, out=ratio)
 
     def usual(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """The third largest of the `WINDOW` moves before each row, as a log ratio and as a difference.

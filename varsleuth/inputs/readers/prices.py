@@ -149,7 +149,7 @@ def _renamed(source: Source, every_series: list[Series], factor: str) -> list[Se
 def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, DateArray]) -> pd.DataFrame:
     """All series under one another, with a row for each cell whether it holds a price or not."""
     rows = len(table.body)
-    nothing = np.full(rows, np.nan)
+    nothing = np.broadcast_to(np.nan, rows)
     columns: dict[str, list[np.ndarray]] = {"date": [], "close": [], "adjusted_close": [], "split": [], "line": []}
     for series in every_series:
         at = series.positions
@@ -168,7 +168,9 @@ def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, Date
         columns["date"].append(own_days)
         columns["close"].append(close)
         columns["adjusted_close"].append(read.get("adjusted_close", nothing))
-        columns["split"].append(read.get("split", nothing))
+        # Vendors write 0 or 1 on the days without a split.
+        split = read.get("split")
+        columns["split"].append(nothing if split is None else np.where((split > 0) & (split != 1), split, np.nan))
         columns["line"].append(table.body.lines)
     frame = pd.DataFrame({column: np.concatenate(parts) for column, parts in columns.items()}, copy=False)
     if every_series[0].factor is None:
@@ -177,8 +179,6 @@ def _stacked(table: SheetTable, every_series: list[Series], days: dict[int, Date
         frame["factor"] = table.texts(every_series[0].positions["factor"], blank=False)
     else:
         frame["factor"] = recoded(np.repeat(np.arange(len(every_series)), rows), [s.factor for s in every_series])
-    # Vendors write 0 or 1 on the days without a split.
-    frame["split"] = frame["split"].where((frame["split"] > 0) & (frame["split"] != 1))
     return frame[frame["date"].notna()] if len(days) > 1 else frame
 
 
