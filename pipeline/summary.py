@@ -16,6 +16,7 @@ from varsleuth.warehouse.tally import actual_counts, exception_counts, issue_cou
 if TYPE_CHECKING:
     import pandas as pd
 
+    from assets.running.plan import Plan
     from assets.running.session import Session
     from varsleuth.report.news import News
 
@@ -32,19 +33,19 @@ def print_summary(session: "Session", seconds: float) -> None:
     from varsleuth.report.news import News
 
     run, plan, book = session.run, session.plan, session.run.book
+    # The report is made again from the first day on which a figure may have moved.
+    first, reason = next(start for stage, start in plan.starts.items() if stage.last)
+    days = run.calendar.between(first, run.last)
     with open_warehouse(book.warehouse) as warehouse:
-        clean, actual = exception_counts(warehouse, run.first), actual_counts(warehouse, run.first)
-        issues = issue_counts(warehouse, run.first)
+        clean, actual = exception_counts(warehouse, first), actual_counts(warehouse, first)
+        issues = issue_counts(warehouse, first)
         news = News(book, warehouse, run.last)
         alerts, standing = read_alerts(news), _standing(news)
     for alert in alerts:
         _print("\n".join([f"Warning: {alert.title}.", *alert.paragraphs, ""]))
-    span = (
-        f"{run.first:%Y-%m-%d} to {run.last:%Y-%m-%d}, {len(run.days):,} days,"
-        if len(run.days) > 1
-        else run.last.date()
-    )
-    print(f"Ran {span} for {counted(len(run.inputs.tree.nodes), 'portfolio')} in {seconds:.1f} s ({plan.reason}).")
+    span = f"{first:%Y-%m-%d} to {run.last:%Y-%m-%d}, {len(days):,} days," if len(days) > 1 else run.last.date()
+    print(f"Ran {span} for {counted(len(run.inputs.tree.nodes), 'portfolio')} in {seconds:.1f} s ({reason}).")
+    _print_starts(plan)
     _print_exceptions(clean, actual)
     for title, text in standing:
         _print(f"{title + ':':<14}{text}")
@@ -64,6 +65,15 @@ def print_summary(session: "Session", seconds: float) -> None:
                 print(f"Warning: {check.name}: {finding.detail}", file=sys.stderr)
     if plan.waiting:
         print(f"Warning: {plan.waiting}", file=sys.stderr)
+
+
+def _print_starts(plan: "Plan") -> None:
+    """Which stages went further back than the others."""
+    for (day, reason), stages in plan.earlier.items():
+        names = ", ".join(stage.name for stage in stages) if len(stages) <= NAMED else f"{len(stages)} stages"
+        _print(f"Computed:     {names} from {day:%Y-%m-%d}: {reason}")
+    if plan.earlier:
+        print(f"Computed:     the other stages from {plan.days[0]:%Y-%m-%d} (table run_stages)")
 
 
 def _print_exceptions(clean: "pd.DataFrame", actual: "pd.DataFrame") -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from assets.running.reach import CREDIT_FILES
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.warehouse.tables.credit import CREDIT_BINS, CREDIT_MODEL_SCORES, CREDIT_MODELS
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @daily_asset(
-    group="credit", tables=[CREDIT_MODELS, CREDIT_MODEL_SCORES, CREDIT_BINS], reads=["credit", "credit files", "seed"]
+    group="credit", tables=[CREDIT_MODELS, CREDIT_MODEL_SCORES, CREDIT_BINS], reads=["credit", *CREDIT_FILES, "seed"]
 )
 def credit_models(run: Run) -> DailyMetrics:
     """Compares the models of loss and of drawings on the book's first day and at each quarter's end, and picks one.

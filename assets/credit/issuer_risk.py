@@ -4,6 +4,7 @@ import pandas as pd
 
 from assets.inputs.files import record_file_issues
 from assets.inputs.prices import prices
+from assets.running.reach import CREDIT_FILES
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.book.settings.credit import FILE_KEYS
@@ -14,7 +15,7 @@ from varsleuth.warehouse.tables.credit import ISSUER_RISK
     group="credit",
     deps=[looking_back(prices, lambda settings: settings.credit.window if settings.credit else 0)],
     tables=[ISSUER_RISK],
-    reads=["credit", "credit files", "issuer prices"],
+    reads=["credit", *CREDIT_FILES, "issuer prices"],
 )
 def issuer_risk(run: Run) -> DailyMetrics:
     """Each issuer's assets, distance to default and default probability, by Merton's model.

@@ -6,7 +6,7 @@ from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.warehouse.tables.book import LABELS
 
 
-@daily_asset(group="inputs", tables=[LABELS], reads=["labels"])
+@daily_asset(group="inputs", tables=[LABELS], reads=["labels"], reads_alone=["option quotes"])
 def labels(run: Run) -> DailyMetrics:
     """People's verdicts on exceptions. They outrank every computed verdict, and enter the next retraining."""
     rows = run.inputs.labels.reindex(columns=LABELS.names)

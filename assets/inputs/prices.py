@@ -12,8 +12,10 @@ def prices_are_complete(run: Run) -> Finding:
     """Each close that the positions need is there. One that is missing is filled forward."""
     if not run.inputs.valued:
         return Finding(True, "No positions need a close.")
-    closes = run.calendar.between(max(run.origin, run.calendar.shift(run.first, -1)), run.last)
-    counts = missing_closes(run.inputs, closes, run.first)
+    # The stage goes further back only for prices that no position needs.
+    first = run.common_days[0]
+    closes = run.calendar.between(max(run.origin, run.calendar.shift(first, -1)), run.last)
+    counts = missing_closes(run.inputs, closes, first)
     due, short = counts["needed"], counts["missing"]
     worst = ", ".join(f"{factor} ({days:,})" for factor, days in short[short > 0].nlargest(5).items())
     if not worst:

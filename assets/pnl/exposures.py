@@ -23,6 +23,7 @@ from varsleuth.warehouse.tables.funds import EXPOSURES, VALUE_MISMATCHES
     deps=[looking_back(prices, 1), looking_back(positions, 1)],
     tables=[EXPOSURES, VALUE_MISMATCHES],
     reads=["model.revaluation", "model.omit"],
+    reads_alone=["hints from prices"],
 )
 def exposures(run: Run) -> DailyMetrics:
     """The market value of each portfolio whose positions are known, and the share of it that the VaR covers.

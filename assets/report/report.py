@@ -56,6 +56,7 @@ from varsleuth.warehouse.report import evening_counts
         credit_backtests,
     ],
     last=True,
+    reads=["methods"],
 )
 def report(run: Run) -> DailyMetrics:
     """The morning report: one HTML file that says what broke, why, and what needs a decision.

@@ -18,7 +18,7 @@ from varsleuth.warehouse.tables.valuation import GREEKS, HEDGES, POSITION_GREEKS
     group="risk",
     deps=[prices, positions],
     tables=[GREEKS, POSITION_GREEKS, HEDGES],
-    reads=["model.revaluation", "model.omit"],
+    reads=["model.revaluation", "model.omit", "option underlyings"],
 )
 def greeks(run: Run) -> DailyMetrics:
     """Delta, gamma, vega, theta and rho by position and portfolio, wherever options or bonds are held.

@@ -11,7 +11,7 @@ from varsleuth.valuation.engine.stress import stress_portfolios
 from varsleuth.warehouse.tables.valuation import STRESS
 
 
-@daily_asset(group="risk", deps=[prices, positions], tables=[STRESS], reads=["stress"])
+@daily_asset(group="risk", deps=[prices, positions], tables=[STRESS], reads=["stress", "shocked prices"])
 def stress(run: Run) -> DailyMetrics:
     """Today's positions, fully revalued under each past window and each set of shocks in the settings.
 

@@ -11,7 +11,7 @@ from dagster._utils.warnings import suppress_dagster_warnings
 from assets.running.materializations import StoresMaterializations, daily_metadata, published_days
 from assets.running.session import Outcome, Session, open_session
 from assets.running.stage import LookingBack, Stage
-from assets.running.stages import all_stages, upstream
+from assets.running.stages import all_stages
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed
 
@@ -94,7 +94,8 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
         name=stage.name,
         description=stage.description,
         group_name=stage.group,
-        deps=sorted({dep.name for dep in upstream(stage)}),
+        deps=sorted({dep.name for dep in stage.upstream}),
+        code_version=str(stage.version),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
         metadata=_schema(stage) | _looks_back(stage, book) | _source(stage),

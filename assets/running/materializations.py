@@ -57,9 +57,11 @@ def published_days(
     counts its runs' materializations to know how far it is.
     """
     run = session.run
-    keys = list(run.days.strftime("%Y-%m-%d"))
+    first = min(start.day for start in session.plan.starts.values())
+    every_key = run.calendar.between(first, run.last).strftime("%Y-%m-%d").tolist()
     batches = []
     for stage, outcome in session.outcomes.items():
+        keys = every_key[-len(session.days_of(stage)) :]
         days = daily_metadata(outcome, keys)
         own = {key: days.pop(key) for key in keys if stage.name in selected and asked.start <= key <= asked.end}
         batches += [Materializations(stage.name, NO_RUN, days), Materializations(stage.name, run.run_id, own)]

@@ -1,27 +1,45 @@
-"""Which days a run must compute: those asked for, those still missing, and those that a correction reaches."""
+"""Which days each stage must compute: those asked for, those still missing, and those that a change reaches."""
 
 import hashlib
 from dataclasses import dataclass
 from importlib.metadata import version
+from typing import NamedTuple
 
 import pandas as pd
 
+from assets.running.reach import MODEL, Change, changes_reaching, input_changes, setting_changes
+from assets.running.stage import Stage
+from assets.running.stages import all_stages
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed, place
 from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.digests import first_changes, input_digests
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.inputs.market.calendar_ends import calendar_warnings
 from varsleuth.inputs.span import first_day, last_day
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.runs import LastRun, last_run
 
+NEW_DAYS, ASKED_FOR, NOTHING_NEW = "new days", "asked for", "nothing is new"
+REASONS_NAMED = 3
+
+
+class Start(NamedTuple):
+    day: pd.Timestamp
+    reason: str
+
 
 @dataclass(frozen=True)
 class Plan:
     origin: pd.Timestamp
     days: pd.DatetimeIndex
-    """Always through the end of the warehouse, so that no later row is left stale."""
+    """Those that every stage computes. Always through the end of the warehouse, so that no later row is left stale."""
     reason: str
+    """Why `days` start where they do."""
+    starts: dict[Stage, Start]
+    """Where each stage starts: with `days`, or earlier."""
+    valued_from: pd.Timestamp
+    """The first day on which positions may be valued otherwise than in the last run."""
     repeat: bool
     """Nothing is new or changed, so the days will come out as they stand."""
     digests: pd.DataFrame
@@ -29,6 +47,21 @@ class Plan:
     """What holds the book back from the latest day with any data, and what the run goes on without."""
     late_inputs: str = ""
     """The part of `waiting` that is about files which have not come."""
+
+    @property
+    def earlier(self) -> dict[Start, list[Stage]]:
+        """The stages that start before `days`, the earliest first."""
+        groups: dict[Start, list[Stage]] = {}
+        for stage, start in sorted(self.starts.items(), key=lambda item: item[1].day):
+            if start.day < self.days[0]:
+                groups.setdefault(start, []).append(stage)
+        return groups
+
+    @property
+    def reasons(self) -> str:
+        """Why the stages start where they do, the earliest first. It says nothing of new days if something changed."""
+        reasons = dict.fromkeys([*(start.reason for start in self.earlier), self.reason])
+        return "; ".join([reason for reason in reasons if reason not in (NEW_DAYS, NOTHING_NEW)] or reasons)
 
 
 def fingerprint(book: Book) -> str:
@@ -52,17 +85,30 @@ def plan_days(
         raise BadInput(f"Nothing to run: the book's first close is {origin:%Y-%m-%d}. {cause}")
     if since is not None and since > last:
         raise BadInput(f"--from {since:%Y-%m-%d} is after the last day to run, {last:%Y-%m-%d}.")
-    digests = inputs.digests(origin)
+    digests = input_digests(inputs, origin)
     digests = digests[digests["date"] <= last]
-    causes = _causes(inputs.book, before, origin, last, digests)
-    asked = [] if since is None else [(calendar.on_or_after(max(since, origin)), "asked for")]
-    first, reason = min([*causes, *asked, (last, "nothing is new")], key=lambda cause: cause[0])
+    found = _changes(inputs.book, before, origin, last, digests)
+    asked = [] if since is None else [Change(calendar.on_or_after(max(since, origin)), ASKED_FOR)]
+    changes = [*found, *asked, Change(last, NOTHING_NEW)]
+    common = _start([change for change in changes if not (change.name or change.stage)])
+    starts = {stage: _start(own) for stage, own in changes_reaching(all_stages(), changes).items()}
+    valued_from = min([common.day, *(change.day for change in changes if change.name in MODEL)])
     late, labels = [], []
     if until is None or until > last or last == end.any_data:
         late = [*([end.reason] if last < end.any_data else []), *end.left_behind]
         labels = _labels_to_come(inputs, last)
     waiting = " ".join([*late, *labels, *calendar_warnings(inputs)])
-    return Plan(origin, calendar.between(first, last), reason, not causes, digests, waiting, " ".join(late))
+    days = calendar.between(common.day, last)
+    return Plan(origin, days, common.reason, starts, valued_from, not found, digests, waiting, " ".join(late))
+
+
+def _start(changes: list[Change]) -> Start:
+    """The earliest day of the changes, and the reasons of those on that day."""
+    day = min(change.day for change in changes)
+    reasons = list(dict.fromkeys(change.reason for change in changes if change.day == day))
+    telling = [reason for reason in reasons if reason not in (NEW_DAYS, ASKED_FOR, NOTHING_NEW)] or reasons[:1]
+    more = [f"{len(telling) - REASONS_NAMED:,} more changes"] if len(telling) > REASONS_NAMED + 1 else []
+    return Start(day, ", ".join([*telling[:REASONS_NAMED], *more] if more else telling))
 
 
 def _labels_to_come(inputs: Inputs, last: pd.Timestamp) -> list[str]:
@@ -77,27 +123,26 @@ def _labels_to_come(inputs: Inputs, last: pd.Timestamp) -> list[str]:
     return sentences
 
 
-def _causes(
+def _changes(
     book: Book, before: LastRun | None, origin: pd.Timestamp, last: pd.Timestamp, digests: pd.DataFrame
-) -> list[tuple[pd.Timestamp, str]]:
+) -> list[Change]:
     if before is None:
-        return [(origin, "the first run")]
-    if before.fingerprint != fingerprint(book):
-        return [(origin, "the settings changed" if before.version == version("varsleuth") else "a new release")]
+        return [Change(origin, "the first run")]
+    if not before.stage_versions:
+        return [Change(origin, "a new release")]
+    changes = setting_changes(before.settings, book.settings, origin)
     if before.first_as_of != origin:
-        return [(origin, "the book's first day moved")]
-    causes = []
-    compared = pd.concat([digests, before.digests])
-    changed = compared[compared["date"] <= min(last, before.last_day)].drop_duplicates(keep=False)
-    if len(changed):
-        day = changed["date"].min()
-        kinds = sorted(set(changed.loc[changed["date"] == day, "kind"]))
-        causes.append((day, f"the {' and '.join(kinds)} changed"))
+        return [Change(origin, "the book's first day moved"), *changes]
+    for stage in all_stages():
+        if (stored := before.stage_versions.get(stage.name)) != stage.version:
+            news = "is a new stage" if stored is None else "has a new version"
+            changes.append(Change(origin, f"{stage.name} {news}", stage=stage))
+    changes += input_changes(first_changes(before.digests, digests, min(last, before.last_day)))
     if last > before.last_day:
-        causes.append((book.calendar.shift(before.last_day, 1), "new days"))
+        changes.append(Change(book.calendar.shift(before.last_day, 1), NEW_DAYS))
     if last < before.last_day:
-        causes.append((last, "the book ends earlier"))
-    return causes
+        changes.append(Change(last, "the book ends earlier"))
+    return changes
 
 
 def published_run(book: Book) -> LastRun | None:

@@ -32,7 +32,9 @@ class Run:
     warehouse: Warehouse
     workers: Workers
     days: pd.DatetimeIndex
-    """The trading days to compute. Never empty."""
+    """The trading days that the current stage computes. Never empty, and they end on the same day for every stage."""
+    common_days: pd.DatetimeIndex
+    """The last of those: the days that every stage computes."""
     origin: pd.Timestamp
     """The book's first `as_of`. It has vectors and VaR, but no P&L."""
     run_id: str

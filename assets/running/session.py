@@ -4,10 +4,11 @@ What is published is always whole. If a run selects only some assets, and a day 
 other stages are computed too.
 """
 
+import json
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 
 import pandas as pd
@@ -32,6 +33,7 @@ Progress = Callable[[str, float], None]
 """Takes the name of a step and the share of it that is done."""
 
 READING, PUBLISHING = "reading inputs", "publishing"
+EVER = pd.Timestamp("1900")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Outcome:
 @dataclass
 class Session:
     run: Run
+    """Over the days that every stage computes. Each stage gets a copy with its own."""
     plan: Plan
     stages: list[Stage]
     """Those that this run computes, in order."""
@@ -83,20 +86,20 @@ class Session:
             self._refuse_if_blocked()
             self.progress(PUBLISHING, 0)
             self._record_restatements()
-            run = self.run
+            run, stages = self.run, self._stage_rows()
             row = {
                 "run_number": self.number,
                 "run_id": run.run_id,
                 "started_at": self.started_at,
                 "first_as_of": run.origin,
-                "first_day": run.first,
+                "first_day": stages["first_day"].min(),
                 "last_day": run.last,
-                "reason": self.plan.reason,
+                "reason": self.plan.reasons,
                 "version": version("varsleuth"),
                 "settings": run.settings.model_dump_json(),
                 "fingerprint": fingerprint(run.book),
             }
-            record_run(run.warehouse, row, run.inputs.hashes, self.plan.digests)
+            record_run(run.warehouse, row, stages, run.inputs.hashes, self.plan.digests)
             self.draft.publish()
             self.published = True
             for action in run.when_published:
@@ -107,29 +110,54 @@ class Session:
         """Delete the rows that this run will make again, keeping the published figures aside."""
         if not self.before:
             return
-        run, whole = self.run, self.run.first == self.run.origin
-        if not whole and run.first > self.before.last_day:
-            return
+        run, published = self.run, self.before.last_day
         # Rows dated on a holiday go with the trading day after it, and those of the warm-up with the first day.
-        since = None if whole else run.calendar.shift(run.first, -1) + pd.Timedelta(days=1)
-        self._restatements = Restatements(run.warehouse, since or pd.Timestamp("1900"), self.before.last_day)
-        for table in (table for stage in self.stages for table in stage.tables):
-            run.warehouse.delete(table, since)
-        run.warehouse.delete(DATA_ISSUES, since, stage=[stage.name for stage in self.stages])
-        if len(run.days) > 1:
+        since = {
+            stage: EVER if first == run.origin else run.calendar.shift(first, -1) + pd.Timedelta(days=1)
+            for stage in self.stages
+            if (first := self.plan.starts[stage].day) <= published or first == run.origin
+        }
+        if not since:
+            return
+        tables = {table: day for stage, day in since.items() for table in stage.tables}
+        new_methods = run.settings.methods.keys() - json.loads(self.before.settings)["methods"].keys()
+        self._restatements = Restatements(run.warehouse, tables, published, new_methods)
+        for table, day in tables.items():
+            run.warehouse.delete(table, None if day is EVER else day)
+        for day in set(since.values()):
+            names = [stage.name for stage in since if since[stage] == day]
+            run.warehouse.delete(DATA_ISSUES, None if day is EVER else day, stage=names)
+        if min(self.plan.starts[stage].day for stage in since) < run.last:
             self.draft.reclaim()
+
+    def days_of(self, stage: Stage) -> pd.DatetimeIndex:
+        return self.run.calendar.between(self.plan.starts[stage].day, self.run.last)
 
     def _compute(self, stage: Stage) -> Outcome:
         self._refuse_if_blocked()
         if stage.last:
             self._record_restatements()
-        run, started = self.run, time.perf_counter()
-        run.stage, run.notes, run.advance = stage.name, {}, lambda share: self.progress(stage.name, share)
+        started = time.perf_counter()
+        run = replace(
+            self.run,
+            days=self.days_of(stage),
+            stage=stage.name,
+            notes={},
+            advance=lambda share: self.progress(stage.name, share),
+        )
         run.advance(0)
         figures = stage.compute(run)
         findings = {check: check.test(run) for check in stage.checks}
         run.advance(1)
         return Outcome(figures, run.notes, findings, time.perf_counter() - started)
+
+    def _stage_rows(self) -> pd.DataFrame:
+        rows = [
+            (stage.name, stage.version, [table.name for table in stage.tables])
+            + (start if stage in self.outcomes else (pd.NaT, None))
+            for stage, start in self.plan.starts.items()
+        ]
+        return pd.DataFrame(rows, columns=["stage", "version", "tables", "first_day", "reason"])
 
     def _record_restatements(self) -> None:
         if self._restatements:
@@ -179,11 +207,14 @@ def open_session(
             warehouse = draft.open()
             before = last_run(warehouse)
             plan = plan_days(inputs, before, since, until, exact=partitions)
-            if problems := problems_over(inputs, plan.days):
+            if problems := problems_over(inputs, book.calendar.between(plan.valued_from, plan.days[-1])):
                 raise BadInput(*problems)
             workers = stack.enter_context(open_workers(book.settings.cluster))
             previous_last = before.last_day if before else None
-            run = Run(book, inputs, warehouse, workers, plan.days, plan.origin, run_id, previous_last, plan.late_inputs)
+            days = plan.days
+            run = Run(
+                book, inputs, warehouse, workers, days, days, plan.origin, run_id, previous_last, plan.late_inputs
+            )
             if plan.repeat and selected is not None:
                 stages = [stage for stage in stages if stage in selected]
             session = Session(run, plan, stages, draft, before, progress, started_at)

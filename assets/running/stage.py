@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from assets.running.reach import NAMES
 from assets.running.run import Run
 from varsleuth.book.settings import Settings
 from varsleuth.warehouse.table import Table
@@ -54,6 +55,10 @@ class Stage:
     reads: frozenset[str] | None
     reads_alone: frozenset[str]
 
+    @property
+    def upstream(self) -> "list[Stage]":
+        return [dep.stage if isinstance(dep, LookingBack) else dep for dep in self.deps]
+
     def __repr__(self) -> str:
         return f"Stage({self.name})"
 
@@ -82,6 +87,8 @@ def daily_asset(
     """
 
     def declare(compute: Callable[[Run], DailyMetrics]) -> Stage:
+        if unknown := {*(reads or ()), *reads_alone} - NAMES:
+            raise ValueError(f"{compute.__name__} reads {sorted(unknown)}, but may list only {sorted(NAMES)}")
         description = inspect.getdoc(compute) or ""
         return Stage(
             name=compute.__name__,

@@ -7,11 +7,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 from types import ModuleType
 
-from assets.running.stage import LookingBack, Stage
-
-
-def upstream(stage: Stage) -> list[Stage]:
-    return [dep.stage if isinstance(dep, LookingBack) else dep for dep in stage.deps]
+from assets.running.stage import Stage
 
 
 def in_order(stages: Iterable[Stage]) -> list[Stage]:
@@ -20,7 +16,7 @@ def in_order(stages: Iterable[Stage]) -> list[Stage]:
     pending = list(stages)
     while pending:
         if (stage := pending.pop()) not in graph:
-            graph[stage] = upstream(stage)
+            graph[stage] = stage.upstream
             pending += graph[stage]
     return list(TopologicalSorter(graph).static_order())
 

@@ -14,6 +14,7 @@ ISSUES_SHOWN = 200
 def check(book: BookOption = None) -> None:
     """Validate the settings and inputs, and list every problem and data issue, worst first. Yahoo is not asked."""
     from assets.running.plan import plan_days, published_run
+    from pipeline.plan_wording import next_run
     from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
     from varsleuth.inputs.checks.findings import days_to_check, findings_over
@@ -51,10 +52,8 @@ def check(book: BookOption = None) -> None:
     )
     for line in found.readings:
         print(line)
-    if plan.repeat:
-        print("The warehouse is up to date.")
-    else:
-        print(f"The next run computes {counted(len(plan.days), 'day')} from {plan.days[0]:%Y-%m-%d}: {plan.reason}.")
+    for line in next_run(inputs, plan):
+        print(line)
     if plan.waiting:
         print(f"Warning: {plan.waiting}", file=sys.stderr)
 

@@ -14,6 +14,7 @@ from varsleuth.book.settings.formats import FormatSettings
 from varsleuth.core.errors import BadInput
 from varsleuth.credit import CreditModel, fit_merton
 from varsleuth.credit.cohorts import DefaultHistory
+from varsleuth.inputs.digests import input_digests
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.inputs.readers.credit import read_facilities, read_issuers
 from varsleuth.report.credit import read_credit
@@ -117,7 +118,7 @@ def copy_with(book, path, settings="", **changed):
 
 
 def digests_of(path):
-    return load_inputs(Book.open(path)).digests(pd.Timestamp("2021-05-26"))
+    return input_digests(load_inputs(Book.open(path)), pd.Timestamp("2021-05-26"))
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """Everything that a book's input files hold, ready for a run. The bulky kinds are read a span of days at a time."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,12 +11,10 @@ import pyarrow as pa
 from varsleuth.book import Book
 from varsleuth.core.errors import place
 from varsleuth.core.tree import Tree, lineage
-from varsleuth.inputs.cache.digests import dated_digests
 from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.engines.assembly import EngineExports
 from varsleuth.inputs.holdings import Holdings
 from varsleuth.inputs.trading import Trading
-from varsleuth.inputs.write_offs import WRITTEN_OFF
 from varsleuth.valuation.instruments.instrument import Instrument
 
 if TYPE_CHECKING:
@@ -129,41 +126,6 @@ class Inputs:
     def option_quotes(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
         wanted = self.quote_index[self.quote_index["date"].between(since, until)]
         return pd.DataFrame() if wanted.empty else self._rows("option_quotes", wanted).to_pandas()
-
-    def digests(self, origin: pd.Timestamp) -> pd.DataFrame:
-        """kind, date, digest: a hash of the inputs that each trading day from `origin` on is the first to see."""
-        parts = [frame[["date", "digest"]].assign(kind=kind) for kind, frame in self._digests() if len(frame)]
-        digests = pd.concat(parts, ignore_index=True)
-        days = self.book.calendar.days
-        digests["date"] = days[days.searchsorted(digests["date"]).clip(days.searchsorted(origin), len(days) - 1)]
-        return digests.groupby(["kind", "date"], as_index=False)["digest"].sum()
-
-    def _digests(self) -> Iterator[tuple[str, pd.DataFrame]]:
-        # A later exchange_calendars may know of a closure on what was run as a trading day.
-        yield "trading days", dated_digests(self.book.calendar.days.to_frame(index=False, name="date"))
-        yield "prices", dated_digests(self.prices.drop(columns=WRITTEN_OFF, errors="ignore"))
-        # A split changes what every earlier quantity means.
-        yield "splits", dated_digests(self.splits.assign(since=self.book.calendar.days[0]), "since")
-        yield "positions", self.position_index
-        if self.trading:
-            yield "trades", self.trading.digests()
-        yield "vectors", self.vector_index
-        yield "imported P&L", dated_digests(self.pnl)
-        yield "official VaR", dated_digests(self.official_var)
-        if moves := self.summaries["moves"]:
-            # Moves take the place of prices from the first close on, whatever their dates.
-            yield "scenario moves", dated_digests(pd.DataFrame({"date": self.book.calendar.days[:1], "used": True}))
-            yield "scenario moves", dated_digests(moves["rows"][["scenario_date", "factor", "move"]], "scenario_date")
-        yield "option quotes", self.quote_index
-        yield "labels", dated_digests(self.labels, "as_of")
-        yield "reviews", dated_digests(self.reviews, "as_of")
-        held = self.first_held.drop_duplicates("instrument")[["date", "instrument"]]
-        terms = [repr(self.instruments.get(name)) for name in held["instrument"]]
-        yield "instruments", dated_digests(held.assign(terms=terms))
-        if self.credit:
-            yield from self.credit.digests()
-        for issues in self.issues.values():
-            yield "data issues", dated_digests(issues, "as_of")
 
     def _position_rows(self, wanted: pd.DataFrame) -> pd.DataFrame:
         parts = []

@@ -116,10 +116,16 @@ def _copy_last_run(connection: duckdb.DuckDBPyConnection) -> None:
     [(number, first)] = connection.execute(
         "SELECT run_number, first_day FROM published.runs ORDER BY run_number DESC LIMIT 1"
     ).fetchall()
-    # A run also writes rows dated before its first day: a holiday's, or the warm-up's. It leaves alone only what was
+    computed = "SELECT unnest(tables), first_day FROM published.run_stages WHERE run_number = ? AND first_day NOT NULL"
+    first_days = dict(connection.execute(computed, [number]).fetchall())
+    # A stage also writes rows dated before its first day: a holiday's, or the warm-up's. It leaves alone only what was
     # known by an earlier trading day, and the digests are dated on trading days.
-    [(kept,)] = connection.execute("SELECT max(date) FROM published.input_digests WHERE date < ?", [first]).fetchall()
-    changed = {table: f"{table.known} > DATE '{kept}'" if kept else "true" for table in tables.TABLES}
+    day_before = "SELECT max(date) FROM published.input_digests WHERE date < ?"
+    kept = {day: connection.execute(day_before, [day]).fetchall()[0][0] for day in {first, *first_days.values()}}
+    changed = {}
+    for table in tables.TABLES:
+        last_kept = kept[first_days.get(table.name, first)]
+        changed[table] = f"{table.known} > DATE '{last_kept}'" if last_kept else "true"
     changed |= {INPUT_DIGESTS: "true"} | dict.fromkeys(LOGS, f"run_number = {int(number)}")
     statements = [
         f"DELETE FROM {table.name} WHERE {rows}; INSERT INTO {table.name} FROM published.{table.name} WHERE {rows}"

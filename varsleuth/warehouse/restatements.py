@@ -1,10 +1,12 @@
 """Which published figures a run moved."""
 
+from collections.abc import Collection, Mapping
+
 from varsleuth.warehouse import tables
 from varsleuth.warehouse.store import Day, Warehouse, quoted
 from varsleuth.warehouse.table import Table
 from varsleuth.warehouse.tables import capital, credit
-from varsleuth.warehouse.tables.sign_off import PNL_DAYS
+from varsleuth.warehouse.tables.sign_off import PNL_DAYS, VAR_BREACHES
 
 TOLERANCE = 1e-9
 """A number has moved if it differs by more than this share of its size, and by more than this much."""
@@ -34,22 +36,31 @@ _REGISTER_MOVES = f"""
 
 
 class Restatements:
-    """Keeps the figures published from `since` to `until` aside, to compare them with the run's own."""
+    """Keeps the published figures aside that a run will make again, to compare them with the run's own.
 
-    def __init__(self, warehouse: Warehouse, since: Day, until: Day) -> None:
+    `since` has, for each table, the day from which its rows are made again. `until` is the last published day. The
+    figures of `new_methods` were never published, so they restate nothing.
+    """
+
+    def __init__(
+        self, warehouse: Warehouse, since: Mapping[Table, Day], until: Day, new_methods: Collection[str] = ()
+    ) -> None:
         self._connection = warehouse.connection
-        self._span = {"since": since.date(), "until": until.date()}
-        for table in WATCHED:
-            self._connection.execute(f"CREATE TEMP TABLE before_{table.name} AS {_standing(table)}", self._span)
-        self._connection.execute(f"CREATE TEMP TABLE before_var_breaches AS {_BREACHES}", self._span)
+        self._comparisons: list[tuple[str, dict[str, object]]] = []
+        spans = {table: {"since": day.date(), "until": until.date()} for table, day in since.items()}
+        for table in (table for table in WATCHED if table in spans):
+            span: dict[str, object] = {**spans[table], **({"new": list(new_methods)} if "method" in table.key else {})}
+            self._connection.execute(f"CREATE TEMP TABLE before_{table.name} AS {_standing(table)}", span)
+            self._comparisons.append((_moves(table), span))
         # A warehouse from a release without the register has published nothing in it that could move.
-        self._had_register = warehouse.last_known(PNL_DAYS) is not None
+        if VAR_BREACHES in spans and warehouse.last_known(PNL_DAYS) is not None:
+            self._connection.execute(f"CREATE TEMP TABLE before_var_breaches AS {_BREACHES}", spans[VAR_BREACHES])
+            self._comparisons.append((_REGISTER_MOVES, {**spans[VAR_BREACHES]}))
 
     def record(self, run_number: int, run_id: str, as_of: Day) -> int:
         """Append to `restatements`, and count the rows."""
         run = {"run_number": run_number, "run_id": run_id, "as_of": as_of.date()}
-        statements = [*map(_moves, WATCHED), *([_REGISTER_MOVES] if self._had_register else [])]
-        return sum(self._connection.execute(sql, self._span | run).fetchall()[0][0] for sql in statements)
+        return sum(self._connection.execute(sql, span | run).fetchall()[0][0] for sql, span in self._comparisons)
 
 
 def _key(table: Table) -> list[str]:
@@ -59,7 +70,8 @@ def _key(table: Table) -> list[str]:
 def _standing(table: Table) -> str:
     columns = quoted([*_key(table), *table.published])
     if not table.name.endswith(HISTORY):
-        return f"SELECT {columns} FROM {table.name} WHERE {table.known} BETWEEN $since AND $until"
+        published_before = " AND NOT list_contains($new::VARCHAR[], method)" if "method" in table.key else ""
+        return f"SELECT {columns} FROM {table.name} WHERE {table.known} BETWEEN $since AND $until{published_before}"
     # A row known after `since` may replace one known long before, so every key's latest row is compared.
     return (
         f"SELECT {columns} FROM {table.name} WHERE as_of <= $until AND $since::DATE IS NOT NULL "

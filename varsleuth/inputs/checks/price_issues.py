@@ -31,9 +31,9 @@ def fill_issues(market: Market, lookback: int, rows: IntArray, closes: BoolArray
         driver = market.drivers[column]
         for row, as_of in zip(filled, used, strict=True):
             if as_of - row <= lookback:
-                level, source = market.levels[row, column], np.datetime64(int(market.closed_on[row, column]), "D")
-                close = f"the close of {source}, {1 / level if driver.moves == 'inverse' else level:.10g}"
-                kind, detail = FILLED, f"No usable close, so {close}, was carried forward."
+                # Not its level, which a later split would restate.
+                close = f"the close of {np.datetime64(int(market.closed_on[row, column]), 'D')}"
+                kind, detail = FILLED, f"No usable close, so {close} was carried forward."
                 if market.broken[row, column]:
                     kind, detail = UNFILLED, f"No usable close since {close}. As a scenario the day has no move."
                 issues.append((market.dates[row], driver.factor, kind, detail, market.dates[as_of]))

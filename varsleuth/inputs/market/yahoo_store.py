@@ -87,9 +87,14 @@ def joined(stored: History, reply: History) -> History:
     """The stored days for as long as the reply agrees with them, and the reply's from there on.
 
     A dividend rescales all earlier adjusted closes and changes no return, so the stored ones stay and later ones are
-    chained on them. After a split nothing agrees, and the reply replaces everything.
+    chained on them. After a split the stored days are divided by it, since Yahoo's own are rounded anew, which
+    would move every past return a little. If nothing agrees, the reply replaces everything.
     """
     agreed, scale = _agreement(stored, reply)
+    if agreed is None and (split := reply.bars.loc[reply.bars.index > stored.priced.index[-1], "split"].prod()) != 1:
+        restated = {column: stored.bars[column] / split for column in ("close", "adjusted_close")}
+        stored = replace(stored, bars=stored.bars.assign(**restated))
+        agreed, scale = _agreement(stored, reply)
     if agreed is None:
         return reply
     later = reply.bars[reply.bars.index > agreed]

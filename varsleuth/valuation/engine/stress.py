@@ -54,7 +54,7 @@ def _window_moves(market: Market, stress: StressSettings, closes: IntArray) -> F
 def _shock_moves(priced: Priced, stress: StressSettings) -> FloatArray:
     """(days, drivers): shocks to the factors as quoted, each turned into its drivers' way of moving."""
     market = priced.market
-    shocks = _shocks_by_factor(stress, priced.contracts.conventions)
+    shocks = shocks_by_factor(stress, priced.contracts.conventions)
     moves = np.full((len(priced.rows), len(market.drivers)), np.nan)
     for column, driver in enumerate(market.drivers):
         if driver.factor in shocks:
@@ -70,7 +70,7 @@ def _shock_moves(priced: Priced, stress: StressSettings) -> FloatArray:
     return moves
 
 
-def _shocks_by_factor(stress: StressSettings, conventions: Conventions) -> dict[str, tuple[float, bool]]:
+def shocks_by_factor(stress: StressSettings, conventions: Conventions) -> dict[str, tuple[float, bool]]:
     """Each factor's shock and whether it is relative. A factor's name outranks a group's, and that a pattern."""
     written = [(name, shock, True) for name, shock in stress.returns.items()]
     written += [(name, shock, False) for name, shock in stress.differences.items()]

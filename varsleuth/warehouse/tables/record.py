@@ -13,15 +13,32 @@ RUNS = Table(
         RUN_ID,
         Column("started_at", "TIMESTAMP", "When the run started, in UTC."),
         Column("first_as_of", "DATE", "The book's first as_of: the trading day before its first P&L."),
-        Column("first_day", "DATE", "The first day that the run computed."),
+        Column("first_day", "DATE", "The first day that any stage computed. run_stages has each stage's."),
         Column("last_day", "DATE", "The last day in the warehouse after the run."),
-        Column("reason", "VARCHAR", "Why the run started where it did."),
+        Column("reason", "VARCHAR", "What was new or had changed."),
         Column("version", "VARCHAR", "The release of varsleuth."),
         Column("settings", "VARCHAR", "All settings, defaults included, as JSON."),
         Column("fingerprint", "VARCHAR", "A hash of the release and of the settings that can move a figure."),
     ),
     key=("run_number",),
     known="last_day",
+)
+
+RUN_STAGES = Table(
+    "run_stages",
+    "What each stage of each run computed, and why.",
+    (
+        RUN_NUMBER,
+        RUN_ID,
+        Column("as_of", "DATE", "The run's last day."),
+        Column("stage", "VARCHAR", "The stage, which is also the Dagster asset's key."),
+        Column("version", "INTEGER", "The version of its code, which is also the asset's code_version."),
+        Column("tables", "VARCHAR[]", "The tables that it writes."),
+        Column("first_day", "DATE", "The first day that it computed. Null if the run left the stage out."),
+        Column("reason", "VARCHAR", "Why it started there."),
+    ),
+    key=("run_number", "stage"),
+    known="as_of",
 )
 
 RUN_INPUTS = Table(
@@ -69,5 +86,5 @@ INPUT_DIGESTS = Table(
     known="date",
 )
 
-LOGS = (RUNS, RUN_INPUTS, RESTATEMENTS)
+LOGS = (RUNS, RUN_STAGES, RUN_INPUTS, RESTATEMENTS)
 TABLES = (*LOGS, INPUT_DIGESTS)
