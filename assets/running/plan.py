@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from assets.running.reach import MODEL, Change, changes_reaching, input_changes, setting_changes
+from assets.running.changes import Change, changes_reaching, input_changes, setting_changes
+from assets.running.reach import MODEL
 from assets.running.stage import Stage
 from assets.running.stages import all_stages
 from varsleuth.book import Book

@@ -1,20 +1,8 @@
-"""Which stages a change reaches, and from which day.
+"""The settings and kinds of input that reach only some stages.
 
-A setting or a kind of input that is named here reaches only the stages that list it in `reads` or `reads_alone`, and
-those below the former. Any other reaches every stage, so one that is forgotten costs time and never a wrong figure.
+One that is named here reaches the stages that list it in `reads` or `reads_alone`, and those below the former. Any
+other reaches every stage, so one that is forgotten here costs time, and never a wrong figure.
 """
-
-import json
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
-
-import pandas as pd
-from pydantic import ValidationError
-
-from varsleuth.book.settings import Settings
-
-if TYPE_CHECKING:
-    from assets.running.stage import Stage
 
 MODEL = ("model.revaluation", "model.omit")
 SETTINGS = (
@@ -44,77 +32,3 @@ INPUTS = (*PRICES, *CREDIT_FILES, "labels", "reviews", "option quotes")
 """Kinds of `varsleuth.inputs.digests`."""
 
 NAMES = frozenset([*SETTINGS, *INPUTS])
-
-
-class Change(NamedTuple):
-    day: pd.Timestamp
-    """The first that it can affect."""
-    reason: str
-    name: str | None = None
-    """One of `NAMES`, or None if it reaches every stage."""
-    stage: "Stage | None" = None
-    """The stage whose own code it is about."""
-
-    def is_passed_on_by(self, stage: "Stage") -> bool:
-        if self.stage:
-            return self.stage is stage
-        return self.name is None or stage.reads is None or self.name in stage.reads
-
-
-def changes_reaching(stages: Iterable["Stage"], changes: list[Change]) -> dict["Stage", list[Change]]:
-    """`stages` come after those that they depend on."""
-    passed_on: dict[Stage, set[Change]] = {}
-    reaching = {}
-    for stage in stages:
-        above = list(passed_on) if stage.last else stage.upstream
-        passed_on[stage] = {change for change in changes if change.is_passed_on_by(stage)}
-        passed_on[stage].update(*(passed_on[each] for each in above))
-        reaching[stage] = [one for one in changes if one in passed_on[stage] or one.name in stage.reads_alone]
-    return reaching
-
-
-def input_changes(first_days: dict[str, pd.Timestamp]) -> list[Change]:
-    """From the first day on which each kind of input differs."""
-    of_prices = [kind for kind in first_days if kind in (*PRICES, "prices", "model.omit")]
-    changes = []
-    for kind, day in first_days.items():
-        reason = f"the {'prices' if kind in of_prices else kind} changed"
-        if kind == "all prices" and sum(first_days[other] <= day for other in of_prices) == 1:
-            reason = "prices changed that move no figure"
-        changes.append(Change(day, reason, kind if kind in NAMES else None))
-    return changes
-
-
-def setting_changes(stored: str, settings: Settings, origin: pd.Timestamp) -> list[Change]:
-    """How the settings that can move a figure differ from those that a run stored."""
-    try:
-        # Through the model, so that a key which the last run's release did not have takes its default.
-        before = Settings.model_validate_json(stored)
-    except ValidationError:
-        return [Change(origin, "the settings changed")]
-    keys = _differing_keys(*(json.loads(each.fingerprint()) for each in (before, settings)))
-    return [Change(origin, f"{_as_written(key)} changed", setting_name(key)) for key in keys]
-
-
-def setting_name(key: tuple[str, ...]) -> str | None:
-    """The one of `SETTINGS` that a key such as `("risk", "confidence")` counts under."""
-    names = [name for name in SETTINGS if key[: name.count(".") + 1] == tuple(name.split("."))]
-    return max(names, key=len, default=None)
-
-
-def _differing_keys(old: object, new: object, key: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        if [name for name in old if name in new] != [name for name in new if name in old]:
-            yield key  # the order can break ties, as between methods
-        for name in old | new:
-            yield from _differing_keys(old.get(name), new.get(name), (*key, name))
-    elif old != new:
-        yield key
-
-
-def _as_written(key: tuple[str, ...]) -> str:
-    if len(key) == 1:
-        return f"the setting {key[0]}"
-    if key[0] in ("methods", "stress", "limits"):
-        return f"[{key[0]}.{key[1]}]" + (f" {key[2]}" if len(key) > 2 else "")
-    return f"[{key[0]}] {key[1]}"

@@ -11,7 +11,8 @@ import pytest
 
 from assets.running import plan as planning
 from assets.running import session as running
-from assets.running.reach import SETTINGS, Change, changes_reaching, setting_changes, setting_name
+from assets.running.changes import Change, changes_reaching, setting_changes, setting_name
+from assets.running.reach import SETTINGS
 from assets.running.stages import all_stages, in_order
 from benchmarks.books import run_book, table
 from benchmarks.changes import random_steps, run_changes

@@ -61,6 +61,15 @@ def test_a_split_restates_the_whole_history_and_is_recorded(yahoo):
     assert frame.set_index("date")["split"].dropna().to_dict() == {DAYS[72]: 4}
 
 
+def test_a_split_moves_no_stored_return_though_yahoo_rounds_its_closes_anew(yahoo):
+    yahoo.charts["AAA"] = chart(DAYS[:70], CLOSES[:70].round(6))
+    before = returns(yahoo.prices(DAYS[69]).frame)
+    yahoo.charts["AAA"] = chart(DAYS, (CLOSES / 3).round(6), splits={DAYS[72]: 3})
+    after = returns(yahoo.prices(DAYS[-1]).frame)
+    assert after[:69].to_numpy() == approx(before.to_numpy(), abs=1e-15)
+    assert after.to_numpy() == approx(CLOSES[1:] / CLOSES[:-1] - 1, abs=1e-6)
+
+
 def test_a_split_on_a_day_that_has_not_closed_is_not_applied_yet(yahoo):
     yahoo.charts["AAA"] = chart(DAYS, CLOSES / 4, splits={DAYS[-1]: 4})
     frame = yahoo.prices(DAYS[-2]).frame
@@ -85,7 +94,7 @@ def test_a_corrected_close_replaces_the_stored_one_and_no_earlier_row(yahoo):
 def test_a_restated_history_that_is_cut_short_does_not_replace_the_store(yahoo):
     yahoo.charts["AAA"] = chart(DAYS[:70], CLOSES[:70])
     before = yahoo.prices(DAYS[69]).frame
-    yahoo.charts["AAA"] = chart(DAYS[60:], CLOSES[60:] / 4, splits={DAYS[72]: 4})
+    yahoo.charts["AAA"] = chart(DAYS[60:], CLOSES[60:] / 4)
     with pytest.raises(RunFailed, match="lacks 60 of the stored days"):
         yahoo.prices(DAYS[-1])
     assert yahoo.prices(DAYS[69]).frame.equals(before)
