@@ -10,6 +10,7 @@ from varsleuth.core.tree import Tree
 from varsleuth.core.vectors import Vector, packed
 from varsleuth.inputs.cache.digests import row_digests
 from varsleuth.inputs.cache.summaries import index_by_portfolio
+from varsleuth.inputs.position_order import in_key_order
 from varsleuth.measures import historical_var_es, stressed_var_es
 from varsleuth.measures.components import deciding_scenarios
 from varsleuth.measures.forecast import tail_probabilities
@@ -87,3 +88,12 @@ def test_a_leaf_holds_the_rows_of_its_latest_date(shuffled):
         sums = own[own["date"] == own["date"].max()].groupby("instrument")["quantity"].sum()
         plain += [(day, leaf, names.index(name), quantity) for name, quantity in sums.items() if quantity]
     assert list(zip(held.day, held.leaf, held.instrument, held.quantity, strict=True)) == plain
+
+
+def test_positions_are_put_in_the_order_that_pandas_sorts_them_in():
+    rng, key = np.random.default_rng(2), ["date", "portfolio", "instrument"]
+    rows = pd.DataFrame({"date": rng.choice(pd.bdate_range("2024-01-08", periods=3), 300), "quantity": range(300)})
+    rows["portfolio"] = pd.Categorical(rng.choice(["b", "É", "A"], 300), ["b", "unused", "É", "A"])
+    rows["instrument"] = pd.array(rng.choice([None, *map(str, range(126))], 300), "str")
+    plain = rows.astype({"portfolio": "str"}).sort_values(key, ignore_index=True)
+    pd.testing.assert_frame_equal(in_key_order(rows), plain.astype(dict.fromkeys(key[1:], "category")))

@@ -14,6 +14,7 @@ from varsleuth.core.tree import Tree, lineage
 from varsleuth.inputs.cache.store import Cache, InputFile, Summaries
 from varsleuth.inputs.engines.assembly import EngineExports
 from varsleuth.inputs.holdings import Holdings
+from varsleuth.inputs.position_order import in_key_order
 from varsleuth.inputs.trading import Trading
 from varsleuth.valuation.instruments.instrument import Instrument
 
@@ -66,7 +67,7 @@ class Inputs:
     def first_held(self) -> pd.DataFrame:
         """portfolio, instrument, date, place: where each position first appears."""
         first = self.opened.sort_values("date", kind="stable").drop_duplicates(["portfolio", "instrument"])
-        places = [place(file, line) for file, line in zip(first["file"], first["line"], strict=True)]
+        places = [place(file, line) for file, line in zip(first["file"].tolist(), first["line"].tolist(), strict=True)]
         return first[["portfolio", "instrument", "date"]].assign(place=places).reset_index(drop=True)
 
     @cached_property
@@ -117,11 +118,7 @@ class Inputs:
         carried = pd.MultiIndex.from_frame(wanted.loc[wanted["date"] < since, ["date", "portfolio"]])
         keep = (rows["date"] >= since).to_numpy(copy=True)
         keep[~keep] = pd.MultiIndex.from_frame(rows.loc[~keep, ["date", "portfolio"]]).isin(carried)
-        rows = rows[keep]
-        for column in ("portfolio", "instrument"):
-            names = rows[column].astype("category").cat.remove_unused_categories()
-            rows[column] = names.cat.reorder_categories(sorted(names.cat.categories))
-        return rows.sort_values(["date", "portfolio", "instrument"], ignore_index=True)[list(empty)]
+        return in_key_order(rows.loc[keep, list(empty)])
 
     def option_quotes(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
         wanted = self.quote_index[self.quote_index["date"].between(since, until)]
