@@ -59,7 +59,9 @@ def execute(session: Session, instance: dg.DagsterInstance) -> None:
     if not result.success:
         causes = [event.step_failure_data.error for event in result.get_step_failure_events()]
         state = "The warehouse was published." if session.published else "The warehouse is as it was."
-        cause = next((cause.to_string() for cause in causes if cause), "It was interrupted.")
+        # Ctrl-C fails the step that it lands in, whose traceback would tell nothing.
+        errors = (cause for cause in causes if cause and cause.cls_name != "DagsterExecutionInterruptedError")
+        cause = next((error.to_string() for error in errors), "It was interrupted.")
         if out_of_space(failure := OSError(cause)):
             raise failure
         raise RunFailed(f"Run {run.run_id} failed. {state}\n{cause}")

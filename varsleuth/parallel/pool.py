@@ -18,8 +18,8 @@ from varsleuth.parallel.worker_process import WorkerProcess
 
 T = TypeVar("T")
 
-SECONDS_ALONE = 2.0
-"""A run computes its tasks itself until they have taken this long, which is about what starting the workers costs."""
+SECONDS_ALONE = 3.0
+"""A run computes its tasks itself until they have taken this long. Less work would not repay the workers' imports."""
 MOST_CORES = 8
 """The default takes no more: each worker needs memory, and the run's own process could not keep more of them busy."""
 TASKS_A_CORE = 2
