@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from varsleuth.core.arrays import FloatArray
-from varsleuth.inputs.cache.digests import dated_digests
+from varsleuth.inputs.cache.digests import dated_digests, pieces, sums_by_day
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.inputs.market.doubts import DOUBT_KINDS
 from varsleuth.inputs.span import earliest_close
@@ -157,34 +157,41 @@ def _latest_names(inputs: Inputs, factors: pd.Series) -> pd.Series:
 
 def _digests(prices: pd.DataFrame, use: _Use) -> pd.DataFrame:
     """`date, digest` of the prices, in date order, of the factors in `use`."""
-    if not len(rows := prices[prices["factor"].isin(use.since.index)]):
+    if use.since.empty or not (is_used := prices["factor"].isin(use.since.index)).any():
         return pd.DataFrame({"date": prices["date"][:0], "digest": 0})
+    rows = prices if is_used.all() else prices[is_used]
     factor, names = pd.factorize(rows["factor"])
     names, dates = pd.Index(names.astype("str")), rows["date"].to_numpy()
     close, adjusted = rows["close"].to_numpy(float, copy=True), rows["adjusted_close"].to_numpy(float)
     if use.splits is not None:
         for split in use.splits[use.splits["factor"].isin(names)].itertuples():
             close[(factor == names.get_loc(split.factor)) & (dates < split.date)] *= split.split
-
-    shape = 4 * _sign(close) + _sign(adjusted) + (16 * rows[WRITTEN_OFF].to_numpy() if WRITTEN_OFF in rows else 0)
-    day = dates.astype("datetime64[D]").astype(np.int64)
-    key = pd.util.hash_array(pd.util.hash_array(names.to_numpy(object))[factor].view(np.int64) + 32 * day + shape)
-    digests = key.view(np.int64) + _weighted(_log_size(close), key)
+    moves = None
     if not np.isnan(adjusted).all():
         moves = _log_size(adjusted)
         by_returns = (close > 0) & (adjusted > 0) & ~names.isin(list(use.by_differences))[factor]
         moves[by_returns] = pd.Series(moves[by_returns]).groupby(factor[by_returns]).diff().fillna(0)
-        digests += _weighted(moves, pd.util.hash_array(key))
+    written_off = rows[WRITTEN_OFF].to_numpy() if WRITTEN_OFF in rows else np.zeros(len(rows), bool)
+    name_keys, since = pd.util.hash_array(names.to_numpy(object)).view(np.int64), use.since[names].to_numpy()
 
-    place, days = pd.factorize(np.maximum(dates, use.since[names].to_numpy()[factor]))
-    sums = np.zeros(len(days), np.int64)
-    np.add.at(sums, place, digests)
-    return pd.DataFrame({"date": days, "digest": sums})
+    days, sums = [], []
+    for part in pieces(len(rows)):
+        shape = 4 * _sign(close[part]) + _sign(adjusted[part]) + 16 * written_off[part]
+        day = dates[part].astype("datetime64[D]").view(np.int64)
+        key = pd.util.hash_array(name_keys[factor[part]] + 32 * day + shape)
+        digests = key.view(np.int64) + _weighted(_log_size(close[part]), key)
+        if moves is not None:
+            digests += _weighted(moves[part], pd.util.hash_array(key))
+        own_days, own_sums = sums_by_day(np.maximum(dates[part], since[factor[part]]), digests)
+        days.append(own_days)
+        sums.append(own_sums)
+    every_day, totals = sums_by_day(np.concatenate(days), np.concatenate(sums))
+    return pd.DataFrame({"date": every_day, "digest": totals})
 
 
 def _sign(values: FloatArray) -> np.ndarray:
     """0, 1 or 2 for below, at or above zero, and 3 for NaN."""
-    return np.nan_to_num(np.sign(values) + 1, nan=3).astype(np.int64)
+    return (values >= 0).astype(np.int8) + (values > 0) + np.int8(3) * np.isnan(values)
 
 
 def _log_size(values: FloatArray) -> FloatArray:

@@ -112,7 +112,7 @@ def settled_before_held(inputs: Inputs, until: pd.Timestamp) -> Iterator[str]:
 
 def listed_in_another_case(inputs: Inputs) -> Iterator[str]:
     """Rows that miss a held instrument only by case. It would be valued as a plain share, without their terms."""
-    held = set(inputs.first_held["instrument"].dropna())
+    held = set(inputs.first_held["instrument"].dropna().unique())
     idle = {name.casefold(): row for name, row in inputs.instruments.items() if name not in held}
     for name in sorted(held - inputs.instruments.keys()):
         if row := idle.get(name.casefold()):

@@ -125,7 +125,7 @@ class Source:
         for setting in stated_settings(self.formats):
             if setting not in self.applied:
                 self.note(NO_EFFECT, no_effect(setting))
-        self.table = None
+        self.cells = None  # it points back here, and such a cycle would keep the whole file in memory
         return Reading(frame.reset_index(drop=True), issue_frame(self.issues))
 
     def _scaled(self, frame: pd.DataFrame) -> pd.DataFrame:
