@@ -45,8 +45,12 @@ class Priced(Held):
 
     def only(self, cells: BoolArray) -> Self:
         """The same with the positions of some (days, leaves) alone."""
-        kept = cells[self.positions.day, self.positions.leaf]
-        used, line = np.unique(self.lines.of_position[kept], return_inverse=True)
+        kept = cells.ravel()[self.cell]
+        if kept.all():
+            return self
+        is_used = np.zeros(len(self.lines.day), dtype=bool)
+        is_used[self.lines.of_position[kept]] = True
+        used, line = np.flatnonzero(is_used), (is_used.cumsum() - 1)[self.lines.of_position[kept]]
         batches = [batch.take(used[(used >= s.start) & (used < s.stop)] - s.start) for batch, s in self.spans()]
         edges = np.searchsorted(used, self.lines.edges)
         lines = Lines(self.lines.day[used], self.lines.instrument[used], edges, line)
