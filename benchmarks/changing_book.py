@@ -27,7 +27,7 @@ INSTRUMENTS = pd.DataFrame(
 )
 CHOICES = {
     "seed": ["0", "1"],
-    "risk.confidence": ["[0.9, 0.99]", "[0.95, 0.99]"],
+    "risk.confidence": ["[0.9, 0.99]", "[0.9, 0.95, 0.99]"],
     "risk.forward_days": ["3", "2"],
     "risk.horizons": ["[10]", "[2]"],
     "model.revaluation": ['"delta"', '"full"'],
@@ -36,7 +36,7 @@ CHOICES = {
     "methods.more": [None, '{ kind = "ewma" }', '{ kind = "monte_carlo", draws = 1000, portfolios = ["*Fast"] }'],
     "methods.historical.rank_offset": ["0", "1"],
     "methods.historical.components": ["25", "1"],
-    "methods.historical.component_confidence": [None, "0.8"],
+    "methods.historical.component_confidence": [None, "0.9"],
     "methods.historical.stressed_years": ["20", "0"],
     "backtests.window": ["30", "35"],
     "backtests.significance": ["0.05", "0.2"],

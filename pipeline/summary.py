@@ -34,7 +34,7 @@ def print_summary(session: "Session", seconds: float) -> None:
 
     run, plan, book = session.run, session.plan, session.run.book
     # The report is made again from the first day on which a figure may have moved.
-    first, reason = next(start for stage, start in plan.starts.items() if stage.last)
+    first, reason = next((start.day, start.reason) for stage, start in plan.starts.items() if stage.last)
     days = run.calendar.between(first, run.last)
     with open_warehouse(book.warehouse) as warehouse:
         clean, actual = exception_counts(warehouse, first), actual_counts(warehouse, first)
@@ -69,9 +69,9 @@ def print_summary(session: "Session", seconds: float) -> None:
 
 def _print_starts(plan: "Plan") -> None:
     """Which stages went further back than the others."""
-    for (day, reason), stages in plan.earlier.items():
+    for start, stages in plan.earlier.items():
         names = ", ".join(stage.name for stage in stages) if len(stages) <= NAMED else f"{len(stages)} stages"
-        _print(f"Computed:     {names} from {day:%Y-%m-%d}: {reason}")
+        _print(f"Computed:     {names} from {start.day:%Y-%m-%d}: {start.reason}")
     if plan.earlier:
         print(f"Computed:     the other stages from {plan.days[0]:%Y-%m-%d} (table run_stages)")
 

@@ -11,6 +11,9 @@ from assets.running.reach import NAMES, PRICES, SETTINGS
 from assets.running.stage import Stage
 from varsleuth.book.settings import Settings
 
+OTHER_PRICES = "other prices are read"
+"""The prices are as they were, so this follows from a change to the settings or the holdings."""
+
 
 class Change(NamedTuple):
     day: pd.Timestamp
@@ -41,14 +44,14 @@ def changes_reaching(stages: Iterable[Stage], changes: list[Change]) -> dict[Sta
 
 def input_changes(first_days: dict[str, pd.Timestamp]) -> list[Change]:
     """From the first day on which each kind of input differs."""
-    of_prices = [kind for kind in first_days if kind in (*PRICES, "prices", "model.omit")]
-    changes = []
-    for kind, day in first_days.items():
-        reason = f"the {'prices' if kind in of_prices else kind} changed"
-        if kind == "all prices" and sum(first_days[other] <= day for other in of_prices) == 1:
-            reason = "prices changed that move no figure"
-        changes.append(Change(day, reason, kind if kind in NAMES else None))
-    return changes
+    ways = {kind: day for kind, day in first_days.items() if kind in (*PRICES, "prices", "model.omit")}
+    given = ways.pop("all prices", None)
+    reasons = {kind: f"the {kind} changed" for kind in first_days}
+    reasons |= {kind: "the prices changed" if given and given <= day else OTHER_PRICES for kind, day in ways.items()}
+    if given:
+        is_read = any(day <= given for day in ways.values())
+        reasons["all prices"] = "the prices changed" if is_read else "prices changed that move no figure"
+    return [Change(day, reasons[kind], kind if kind in NAMES else None) for kind, day in first_days.items()]
 
 
 def setting_changes(stored: str, settings: Settings, origin: pd.Timestamp) -> list[Change]:

@@ -1,13 +1,14 @@
 """Which days each stage must compute: those asked for, those still missing, and those that a change reaches."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import NamedTuple
 
 import pandas as pd
 
-from assets.running.changes import Change, changes_reaching, input_changes, setting_changes
+from assets.running.changes import OTHER_PRICES, Change, changes_reaching, input_changes, setting_changes
 from assets.running.reach import MODEL
 from assets.running.stage import Stage
 from assets.running.stages import all_stages
@@ -27,7 +28,11 @@ REASONS_NAMED = 3
 
 class Start(NamedTuple):
     day: pd.Timestamp
-    reason: str
+    reasons: tuple[str, ...]
+
+    @property
+    def reason(self) -> str:
+        return _in_words(self.reasons)
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,8 @@ class Plan:
     @property
     def reasons(self) -> str:
         """Why the stages start where they do, the earliest first. It says nothing of new days if something changed."""
-        reasons = dict.fromkeys([*(start.reason for start in self.earlier), self.reason])
-        return "; ".join([reason for reason in reasons if reason not in (NEW_DAYS, NOTHING_NEW)] or reasons)
+        starts = sorted(self.starts.values(), key=lambda start: start.day)
+        return _in_words([reason for start in starts for reason in start.reasons])
 
 
 def fingerprint(book: Book) -> str:
@@ -106,10 +111,17 @@ def plan_days(
 def _start(changes: list[Change]) -> Start:
     """The earliest day of the changes, and the reasons of those on that day."""
     day = min(change.day for change in changes)
-    reasons = list(dict.fromkeys(change.reason for change in changes if change.day == day))
-    telling = [reason for reason in reasons if reason not in (NEW_DAYS, ASKED_FOR, NOTHING_NEW)] or reasons[:1]
-    more = [f"{len(telling) - REASONS_NAMED:,} more changes"] if len(telling) > REASONS_NAMED + 1 else []
-    return Start(day, ", ".join([*telling[:REASONS_NAMED], *more] if more else telling))
+    return Start(day, tuple(dict.fromkeys(change.reason for change in changes if change.day == day)))
+
+
+def _in_words(reasons: Iterable[str]) -> str:
+    """A reason that says little is given only if there is no other."""
+    reasons, routine = list(dict.fromkeys(reasons)), (OTHER_PRICES, NEW_DAYS, ASKED_FOR, NOTHING_NEW)
+    if not (telling := [reason for reason in reasons if reason not in routine]):
+        return reasons[0]
+    if len(telling) > REASONS_NAMED + 1:
+        telling[REASONS_NAMED:] = [f"{len(telling) - REASONS_NAMED:,} more changes"]
+    return "; ".join(telling)
 
 
 def _labels_to_come(inputs: Inputs, last: pd.Timestamp) -> list[str]:

@@ -154,7 +154,7 @@ class Session:
     def _stage_rows(self) -> pd.DataFrame:
         rows = [
             (stage.name, stage.version, [table.name for table in stage.tables])
-            + (start if stage in self.outcomes else (pd.NaT, None))
+            + ((start.day, start.reason) if stage in self.outcomes else (pd.NaT, None))
             for stage, start in self.plan.starts.items()
         ]
         return pd.DataFrame(rows, columns=["stage", "version", "tables", "first_day", "reason"])
