@@ -30,6 +30,8 @@ from pipeline.deployment.partition_status import list_latest_partitions_from_the
 
 _COLUMNS = ("run_id", "dagster_event_type", "step_key", "asset_key", "partition", "timestamp", "event")
 _INSERT = str(SqlEventLogStorageTable.insert().compile(column_keys=_COLUMNS))
+_STEP_EVENTS = {dg.DagsterEventType.STEP_START, dg.DagsterEventType.STEP_OUTPUT, dg.DagsterEventType.STEP_SUCCESS}
+"""Most of a night's events. Each is one row and no more, so the statement need not be built anew for it."""
 _ENTRY_CLASSES = {
     bool: ("BoolMetadataEntryData", "value"),
     int: ("IntMetadataEntryData", "value"),
@@ -70,6 +72,9 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
             # Each check covers its run's whole range. Dagster would plan it for every day, and never mark those done.
             once = AssetCheckEvaluationPlanned(asset_key=data.asset_key, check_name=data.check_name)
             super().store_event(_with_data(event, once))
+        elif event.dagster_event_type in _STEP_EVENTS:
+            with self._connect() as connection:
+                connection.exec_driver_sql(_INSERT, [self._row(event)])
         elif not isinstance(data, AssetMaterializationPlannedData) or data.partitions_subset is None:
             super().store_event(event)
         elif keys := list(data.partitions_subset.get_partition_keys()):
@@ -98,8 +103,7 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
         self, connection: sqlalchemy.Connection, last: dg.EventLogEntry, partitions: Mapping[str, Metadata]
     ) -> None:
         """Store an event like `last` for each partition. `last` is that of the last one."""
-        shared = self._event_to_row(last)
-        shared["timestamp"] = f"{datetime.fromtimestamp(last.timestamp, UTC):%Y-%m-%d %H:%M:%S.%f}"
+        shared = self._row(last)
         packed: Any = pack_value(last)
         data = packed["dagster_event"]["event_specific_data"]
         varying = data.get("materialization", data)
@@ -112,6 +116,11 @@ class BatchedEventStore(ConsolidatedSqliteEventLogStorage):
         connection.exec_driver_sql(_INSERT, rows)
         last_id = connection.execute(sqlalchemy.func.last_insert_rowid().select()).scalar_one()
         self._store_asset_event(connection, last, last_id)
+
+    def _row(self, event: dg.EventLogEntry) -> dict[str, Any]:
+        """The parameters of `_INSERT`."""
+        timestamp = f"{datetime.fromtimestamp(event.timestamp, UTC):%Y-%m-%d %H:%M:%S.%f}"
+        return self._event_to_row(event) | {"timestamp": timestamp}
 
     def get_asset_status_cache_values(
         self,

@@ -25,28 +25,28 @@ def combine_prices(sources: Sequence[tuple[str, pd.DataFrame]], overrides: pd.Da
     frames = [frame for _, frame in sources]
     stacked = _concatenated([*frames, *([] if overrides is None else [overrides])])
     sizes = [len(frame) for frame in frames]
-    stacked["source"] = np.repeat(np.arange(len(frames) + 1), [*sizes, len(stacked) - sum(sizes)])
+    stacked["source"] = np.repeat(np.arange(len(frames) + 1, dtype=np.int32), [*sizes, len(stacked) - sum(sizes)])
     frame, repeats = sort_by(stacked, ["date", "factor"])
-    names = np.array([*(name for name, _ in sources), ""], object)[frame["source"]]
-    overriding = frame["source"].to_numpy() == len(frames)
+    names, source = [*(name for name, _ in sources), ""], frame["source"].to_numpy()
+    overriding = source == len(frames)
+
+    def has(row: int) -> str:
+        return f"{names[source[row]]} has {_price(frame, row)}"
 
     conflicts = np.flatnonzero(repeats & ~overriding)
     conflicts = conflicts[_differ(frame, conflicts)]
-    details = [
-        f"{names[row - 1]} has {_price(frame, row - 1)} and {names[row]} has {_price(frame, row)}, which is used."
-        for row in conflicts
-    ]
+    details = [f"{has(row - 1)} and {has(row)}, which is used." for row in conflicts]
     issues = [_issues(frame, conflicts, "conflicting_duplicate", details)]
     details = [
         f"The price is set to {_price(frame, row)}"
-        + (f", where {names[row - 1]} has {_price(frame, row - 1)}." if repeats[row] else ", where no source has one.")
+        + (f", where {has(row - 1)}." if repeats[row] else ", where no source has one.")
         for row in np.flatnonzero(overriding).tolist()
     ]
     issues.append(_issues(frame, np.flatnonzero(overriding), "override", details))
     if repeats.any():
         frame = _last_of_each(frame, repeats)
     if len(frames) > 1:
-        issues.append(_seams(frame[frame["source"] < len(frames)], [name for name, _ in sources]))
+        issues.append(_seams(frame[frame["source"] < len(frames)], names))
     return Reading(frame[PRICE_COLUMNS].reset_index(drop=True), issue_frame(issues))
 
 

@@ -160,8 +160,9 @@ def sort_by(frame: pd.DataFrame, key: Sequence[str]) -> tuple[pd.DataFrame, Bool
             codes = np.unique(values.to_numpy(), return_inverse=True)[1]
         else:
             codes = values.to_numpy().view(np.int64) // 86_400_000_000
-            known = ~values.isna()
-            codes = np.where(known, codes - codes.min(where=known, initial=1 << 30) + 1, 0)
+            missing = values.isna()
+            codes -= codes.min(where=~missing, initial=1 << 30) - 1
+            codes[missing] = 0
         size = int(codes.max()) + 1
         if room * size >= 1 << 62:
             packed, room = np.unique(packed, return_inverse=True)[1], len(frame)
