@@ -37,6 +37,17 @@ def test_the_year_of_the_highest_es_is_the_latest_that_trying_every_year_finds(d
     assert (start == np.where(higher, latest, worst.start)).all()
 
 
+@pytest.mark.parametrize("rank_offset", [-2, -1, 0, 1])
+def test_among_the_years_of_the_highest_var_the_latest_with_the_highest_es_is_found(rank_offset):
+    history, levels = np.random.default_rng(0).standard_t(4, (80, 600)), [0.95, 0.99]
+    history[0], history[1:9] = 0, history[1:9].round()
+    var, es = historical_var_es(np.lib.stride_tricks.sliding_window_view(history, YEAR, axis=1), levels, rank_offset)
+    es = np.where(var == var.max(axis=1, keepdims=True), es, -np.inf)
+    found = stressed_var_es(history, levels, rank_offset=rank_offset)
+    assert found.es == approx(es.max(axis=1), rel=1e-12)
+    assert (found.start == 600 - YEAR - es.astype(np.float32)[:, ::-1].argmax(axis=1)).all()
+
+
 def test_vectors_rolled_up_for_many_closes_are_those_of_each_close():
     leaves, days = ["F/A/X", "F/A/Y", "F/B", "G/C"], pd.bdate_range("2024-01-08", periods=4)
     vectors = np.random.default_rng(0).normal(size=(4, 4, 3))

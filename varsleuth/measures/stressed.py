@@ -62,11 +62,14 @@ def stressed_var_es(history: ArrayLike, confidence: Confidence, window: int = YE
     """
     history = as_vectors(history, least=window)
     pnl = history.reshape(-1, history.shape[-1])
-    positions = var_positions(window, tail_probabilities(confidence), rank_offset)
+    alphas = tail_probabilities(confidence)
+    positions = var_positions(window, alphas, rank_offset)
     apart = worst_scenarios(pnl[:, pnl.shape[1] % window :].reshape(len(pnl), -1, window), max(positions) + 1)
     levels = []
-    for level, position in zip(np.atleast_1d(confidence), positions, strict=True):
+    for level, alpha, position in zip(np.atleast_1d(confidence), alphas, positions, strict=True):
         row, start = _candidates(pnl, apart[..., position], window, position)
+        if (within_var := len(tail_weights(window, [alpha])) - position - 1) > 0:
+            row, start = _with_earlier_starts(pnl, row, start, window, within_var)
         var, es = historical_var_es(sliding_window_view(pnl, window, axis=-1)[row, start], level, rank_offset)
         # Two windows with the same tail must tie, whatever rounding the sums met.
         order = np.lexsort((start, es.astype(np.float32), var, row))
@@ -169,3 +172,21 @@ def _candidates(pnl: FloatArray, apart: FloatArray, window: int, position: int) 
     start = np.concatenate([day[enough], spare + window * apart[level].argmin(axis=1), np.full(rows, last)])
     windows = np.sort(row * days + np.minimum(start, last))
     return np.divmod(windows[np.diff(windows, prepend=-1) != 0], days)
+
+
+def _with_earlier_starts(
+    pnl: FloatArray, row: IntArray, start: IntArray, window: int, count: int
+) -> tuple[IntArray, IntArray]:
+    """More candidates, for an ES whose tail has `count` losses that are smaller than the VaR.
+
+    The worst window may then start with one of those, shortly before a candidate. Fewer than `count` of the days
+    between can be as bad, so it is found by taking the record losses backwards from the candidate, `count` times over.
+    """
+    days = start[:, None] - np.arange(window)
+    earlier = np.where((days >= 0) & (days < start[:, None]), pnl[row[:, None], days], np.inf)
+    is_start = days == start[:, None]
+    for _ in range(count):
+        is_start[:, 1:] |= earlier[:, 1:] < np.minimum.accumulate(earlier, axis=1)[:, :-1]
+        earlier[is_start] = np.inf
+    windows = np.unique((row[:, None] * pnl.shape[1] + days)[is_start])
+    return np.divmod(windows, pnl.shape[1])
