@@ -17,6 +17,7 @@ from filelock import FileLock
 
 from pipeline.deployment.data_versions import skip_unused_data_versions
 from pipeline.deployment.liveness import RunLocks, clear_dead_runs
+from pipeline.deployment.partition_status import hash_partitions_once
 from varsleuth.book import Book
 
 SETTINGS = {
@@ -96,6 +97,7 @@ class BookInstance(DagsterInstance):
         if event.dagster_event_type == DagsterEventType.RUN_START:
             self._run_locks.hold(event.run_id)
             skip_unused_data_versions()
+            hash_partitions_once()
         try:
             super().handle_new_event(event, batch_metadata=batch_metadata)
         finally:

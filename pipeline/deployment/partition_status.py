@@ -6,7 +6,7 @@ and on every refresh during one. Here the schedule is walked once, so the cache 
 
 import time
 from collections.abc import Collection
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -74,6 +74,22 @@ def _subset(partitions: dg.TimeWindowPartitionsDefinition, keys: list[str], chos
     window = partitions.time_window_for_partition_key
     windows = [dg.TimeWindow(window(span[0]).start, window(span[-1]).end) for span in spans]
     return TimeWindowPartitionsSubset(partitions, sum(map(len, spans)), windows).serialize()
+
+
+@cache
+def hash_partitions_once() -> None:
+    """Mend Dagster in this process: for each look-up in its caches, it writes out every holiday and hashes the text.
+
+    The hash stays what it was, so sets and caches that were filled before are not disturbed.
+    """
+    stock = dg.TimeWindowPartitionsDefinition.__hash__
+
+    def mended(self: dg.TimeWindowPartitionsDefinition) -> int:
+        if "_hash" not in vars(self):
+            vars(self)["_hash"] = stock(self)
+        return vars(self)["_hash"]
+
+    dg.TimeWindowPartitionsDefinition.__hash__ = mended  # type: ignore[method-assign]
 
 
 def list_latest_partitions_from_the_end() -> None:

@@ -127,9 +127,13 @@ def _copy_last_run(connection: duckdb.DuckDBPyConnection) -> None:
         last_kept = kept[first_days.get(table.name, first)]
         changed[table] = f"{table.known} > DATE '{last_kept}'" if last_kept else "true"
     changed |= {INPUT_DIGESTS: "true"} | dict.fromkeys(LOGS, f"run_number = {int(number)}")
+    # Most books leave many tables empty in both files. The size counts deleted rows too, so it is never too low.
+    listing = connection.execute("SELECT table_name FROM duckdb_tables() WHERE estimated_size IS DISTINCT FROM 0")
+    in_use = {name for (name,) in listing.fetchall()}
     statements = [
         f"DELETE FROM {table.name} WHERE {rows}; INSERT INTO {table.name} FROM published.{table.name} WHERE {rows}"
         for table, rows in changed.items()
+        if table.name in in_use
     ]
     connection.execute(";".join(["BEGIN", *statements, "COMMIT"]))
 

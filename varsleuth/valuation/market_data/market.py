@@ -169,8 +169,8 @@ def align_prices(
 def _by_date(prices: pd.DataFrame, drivers: list[Driver]) -> tuple[NDArray[np.int32], FloatArray, FloatArray]:
     """Closes and adjusted closes as (dates, drivers), after a first row that is empty and earlier than any date."""
     factors = pd.Index(sorted({driver.factor for driver in drivers}))
-    codes, names = pd.factorize(prices["factor"])
-    column = factors.get_indexer(names)[codes]
+    coded = prices["factor"].astype("category").array
+    column = factors.get_indexer(coded.categories)[coded.codes]
     wanted = slice(None) if (column >= 0).all() else column >= 0  # a slice copies nothing
     stamp, stamps = pd.factorize(prices["date"].to_numpy()[wanted])
     dates, rows = np.unique(stamps.astype("datetime64[D]").astype(np.int32), return_inverse=True)
