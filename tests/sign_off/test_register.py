@@ -197,6 +197,21 @@ def test_backtest_reads_the_exported_series_and_finds_the_books_counts(published
     assert found["tests"]["kupiec"]["p_value"] == pytest.approx(own["kupiec_p_value"])
 
 
+def test_backtest_warns_of_no_column_of_the_exported_series_but_of_any_other(published, tmp_path):
+    def backtest(rows):
+        rows.to_csv(path, index=False)
+        return CliRunner().invoke(app, ["backtest", str(path)], catch_exceptions=False)
+
+    path = tmp_path / "series.csv"
+    call("export", "backtest_series", path, "--portfolio", "Desk", "--confidence", 0.99, "--book", published)
+    series = pd.read_csv(path)
+    assert "not used" not in backtest(series).stderr
+    assert 'Columns not used: "remark".' in backtest(series.assign(remark="none")).stderr
+
+    with pytest.raises(BadInput, match='--where method="historical"'):
+        backtest(pd.concat([series, series.assign(method="normal")]))
+
+
 def test_the_series_pairs_each_day_with_the_var_of_the_close_before(mixed_book):
     chosen = "portfolio == 'Firm/Cash/Fast' and method == 'historical' and confidence == 0.9"
     series, risk = (table(mixed_book, name).query(chosen) for name in ("backtest_series", "risk"))

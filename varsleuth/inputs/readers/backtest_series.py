@@ -31,6 +31,8 @@ _COLUMNS = (
     SheetColumn("var_pnl", "fraction", required=False),
     CONFIDENCE,
 )
+_OWN_EXPORT = ("method", "on_clean", "on_actual")
+"""The further columns of the view `backtest_series`. The tests need none of them, so they call for no warning."""
 _LEVEL_IN_TITLE = re.compile(r"(9\d(?:\.\d+)?)\s*%")
 
 
@@ -42,7 +44,7 @@ def read_series(
     source, found = export.source, export.match(_COLUMNS)
     for measure in ("var", "es"):
         _find_measure(export, measure, confidence)
-    export.open_rows(_COLUMNS)
+    _open_rows(export)
     found = export.found
     _keep_level(export, confidence)
     _keep_portfolio(export)
@@ -62,6 +64,15 @@ def read_series(
     source.raise_problems()
     _refuse_repeated_days(export, frame, headers["date"])
     return source, frame, headers
+
+
+def _open_rows(export: Export) -> None:
+    cells = list(export.header.cells)
+    spare = {cells.index(name) for name in _OWN_EXPORT} if set(_OWN_EXPORT) <= set(cells) else set()
+    spare -= set(export.found.values())
+    export.open_rows(_COLUMNS, others=spare)
+    # If a day has several rows, the refusal must be able to say that their methods differ.
+    export.table.used = set(export.table.used) - spare
 
 
 def _find_measure(export: Export, measure: str, confidence: float) -> None:
