@@ -11,7 +11,7 @@ from dagster._utils.warnings import suppress_dagster_warnings
 from assets.running.materializations import StoresMaterializations, daily_metadata, published_days
 from assets.running.session import Outcome, Session, open_session
 from assets.running.stage import LookingBack, Stage
-from assets.running.stages import all_stages
+from assets.running.stages import all_stages, nearest_upstream
 from varsleuth.book import Book
 from varsleuth.core.errors import BadInput, RunFailed
 
@@ -94,11 +94,11 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
         name=stage.name,
         description=stage.description,
         group_name=stage.group,
-        deps=sorted({dep.name for dep in stage.upstream}),
+        deps=sorted(dep.name for dep in nearest_upstream(stage)),
         code_version=str(stage.version),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        metadata=_schema(stage) | _looks_back(stage, book) | _source(stage),
+        metadata=_schema(stage) | _stages_read(stage) | _looks_back(stage, book) | _source(stage),
         kinds={"duckdb"} if stage.tables else None,
         required_resource_keys={"book"},
         check_specs=[
@@ -125,6 +125,12 @@ def as_asset(stage: Stage, book: Book, partitions: dg.PartitionsDefinition) -> d
         yield dg.MaterializeResult()
 
     return asset
+
+
+def _stages_read(stage: Stage) -> dict[str, object]:
+    """All that the stage declares, since the lineage view has arrows from the nearest only."""
+    names = sorted({dep.name for dep in stage.upstream})
+    return {"stages read": ", ".join(names)} if names else {}
 
 
 def _looks_back(stage: Stage, book: Book) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """One run of the stages, from taking the book's lock to publishing the warehouse.
 
-What is published is always whole. If a run selects only some assets, and a day is new or an input has changed, the
-other stages are computed too.
+What is published is always whole. If a run selects only some assets, and a day is new or anything has changed, the
+other stages are computed too, each from its own first day.
 """
 
 import json

@@ -21,6 +21,15 @@ def in_order(stages: Iterable[Stage]) -> list[Stage]:
     return list(TopologicalSorter(graph).static_order())
 
 
+def nearest_upstream(stage: Stage) -> set[Stage]:
+    """A stage's dependencies, without those that lie above another of them.
+
+    They put the stages in the same order as all the dependencies would, and are far fewer arrows to draw.
+    """
+    further = in_order(above for dep in stage.upstream for above in dep.upstream)
+    return set(stage.upstream).difference(further)
+
+
 def asset_modules() -> list[ModuleType]:
     """Every module of `assets`, in any folder but this one. A folder needs no `__init__.py`."""
     root = Path(__file__).parents[1]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from assets.running.partitions import range_tags
+from assets.running.stages import all_stages, in_order
 from pipeline.definitions import JOB, definitions
 from pipeline.deployment.instance import open_instance
 from tests.deployment.tiny_book import DAYS, write_tiny_book
@@ -76,6 +77,18 @@ def test_only_the_books_own_failure_is_announced(three_runs, monkeypatch):
         event = instance.report_run_failed(run)
         sensor(dg.build_run_status_sensor_context(sensor.name, event, instance, run).for_run_failure())
     assert announced == [run.run_id]
+
+
+def test_dagster_knows_every_dependency_by_a_path_and_has_no_arrow_that_repeats_one(tmp_path):
+    specs = {spec.key.path[0]: spec for spec in definitions(write_tiny_book(tmp_path)).resolve_all_asset_specs()}
+    above = {}
+    for stage in all_stages():
+        arrows = {dep.asset_key.path[0] for dep in specs[stage.name].deps}
+        further = set().union(*(above[name] for name in arrows))
+        above[stage.name] = arrows | further
+        assert above[stage.name] == {each.name for each in in_order(stage.upstream)}
+        assert arrows.isdisjoint(further)
+    assert specs["pnl_explain"].metadata["stages read"] == "pnl, position_pnl"
 
 
 def test_each_asset_links_to_its_own_function(tmp_path):
