@@ -24,6 +24,17 @@ class RollingCoverage:
 
     Each attribute has the shape of the P&L. Statistics and p-values are NaN where the window has fewer than 10 days.
 
+    Attributes:
+        days: The days tested in the window.
+        exceptions: How many of them were exceptions.
+        binomial_p_value: The p-value of the binomial test of that count.
+        kupiec_statistic: Kupiec's likelihood ratio, which tests the number of exceptions.
+        kupiec_p_value: Its p-value.
+        independence_statistic: Christoffersen's likelihood ratio, which tests whether one exception brings another.
+        independence_p_value: Its p-value.
+        conditional_coverage_statistic: The likelihood ratio that tests both at once.
+        conditional_coverage_p_value: Its p-value.
+
     >>> rolling_coverage(pnl=[-3, 1, -3], var=[2, 2, 2], confidence=0.99).days.tolist()
     [1, 2, 3]
     """

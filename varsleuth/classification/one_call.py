@@ -49,22 +49,27 @@ def classify_exceptions(
     """Find another engine's VaR exceptions, and judge each a market move or a model issue.
 
     The result is what a book with these inputs and default settings would have in `exceptions`. Losses are negative.
+    It warns of P&L that has no vector at the close before.
 
-    - `vectors` has `as_of`, `portfolio`, `scenario_date`, `pnl` and perhaps `weight`. A portfolio named `Firm/Rates`
-      also counts towards `Firm`.
-    - `pnl` has `date`, `portfolio` and `clean_pnl`. Where it has `var_pnl` too, the verdict is exact.
-    - `prices` has `date`, `factor`, `close` and perhaps `adjusted_close`; or `date` and a column for each factor; or
-      the engine's own `scenario_date`, `factor` and `move`. They make the evening's verdict far surer.
-    - `confidence` is one level or several. A verdict is final `forward_days` closes after its VaR was made.
-    - `calendar` is an exchange's code, such as `XNYS`. By default each date in `vectors` or `pnl` is a trading day.
+    Args:
+        vectors: A frame of `as_of`, `portfolio`, `scenario_date`, `pnl` and perhaps `weight`. A portfolio named
+            `Firm/Rates` also counts towards `Firm`.
+        pnl: A frame of `date`, `portfolio` and `clean_pnl`. Where it has `var_pnl` too, the verdict is exact.
+        prices: A frame of `date`, `factor`, `close` and perhaps `adjusted_close`; or of `date` and a column for each
+            factor; or of the engine's own `scenario_date`, `factor` and `move`. It makes the evening's verdict far
+            surer.
+        confidence: That of the VaR, or several.
+        forward_days: A verdict is final this many closes after its VaR was made.
+        calendar: An exchange's code, such as `XNYS`. By default each date in `vectors` or `pnl` is a trading day.
 
-    Gives one row an exception: `date`, `portfolio`, `confidence`, `clean_pnl`, `var`, `verdict`, `basis`,
-    `p_model_issue`, `needs_review`, `final`, `as_of` and `caution`, as in that table; the `evening_verdict`; the
-    `estimated_var_pnl` with its `standard_error`; and for a model issue the first `suspect` with its `suspect_pnl`.
-    If the export seems to be misread, such as by a flipped sign, the verdict is missing and `mismatch` says why.
+    Returns:
+        One row an exception: `date`, `portfolio`, `confidence`, `clean_pnl`, `var`, `verdict`, `basis`,
+        `p_model_issue`, `needs_review`, `final`, `as_of` and `caution`, as in that table; the `evening_verdict`; the
+        `estimated_var_pnl` with its `standard_error`; and for a model issue the first `suspect` with its `suspect_pnl`.
+        If the export seems to be misread, such as by a flipped sign, the verdict is missing and `mismatch` says why.
 
-    Raises `BadInput`, a `ValueError`, for a missing column, a value of the wrong kind or a repeated row. Warns of P&L
-    that has no vector at the close before.
+    Raises:
+        BadInput: For a missing column, a value of the wrong kind or a repeated row. It is a `ValueError`.
 
     An engine sees only one of a desk's two shares, and each of them crashes once:
 

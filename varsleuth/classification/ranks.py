@@ -15,9 +15,15 @@ _SORTED_TOGETHER = 500
 def p_values(vectors: FloatArray, pnl: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """The share of each vector's scenarios that are no greater than the matching P&L (Xiong eq. 5 and 6).
 
-    `vectors` is (..., scenarios) and `pnl` is (...). Ties are counted, so a flat portfolio has p-value 1. A NaN
-    scenario is left out. A NaN P&L, or a vector of nothing but NaN, gives NaN. With `weights`, shaped like `vectors`,
-    the share is by weight.
+    Ties are counted, so a flat portfolio has p-value 1.
+
+    Args:
+        vectors: The scenarios' P&L, (..., scenarios). A NaN scenario is left out.
+        pnl: The P&L to rank in each vector, (...).
+        weights: The scenarios' weights, shaped like `vectors`. With them, the share is by weight.
+
+    Returns:
+        The p-values, (...). A NaN P&L, or a vector of nothing but NaN, gives NaN.
 
     >>> p_values([[-3.0, -1.0, 2.0, 5.0]], [-1.0])
     array([0.5])

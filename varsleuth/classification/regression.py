@@ -68,6 +68,14 @@ def fit_var_pnl(made: DayVectors, later: Sequence[DayVectors], date: np.datetime
     Vectors are matched by scenario date. One that lacks `date`, or too many of the shared dates, is left out. With none
     left, the answer is what the vector alone says: zero, give or take its root mean square.
 
+    Args:
+        made: The book's vectors at the close before `date`.
+        later: Its vectors at the closes that followed.
+        date: The day whose VaR P&L is wanted.
+
+    Returns:
+        A `VarPnlFit`, with an estimate and its standard error for each portfolio of `made`.
+
     A portfolio that doubled its position overnight would have made half of what its next vector holds for the day:
 
     >>> import pandas as pd

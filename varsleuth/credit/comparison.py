@@ -49,11 +49,13 @@ class Comparison:
     predictions: pd.DataFrame
     """By model, the prediction for each tested loan, indexed by the loan's position."""
     rows: int
+    """How many loans were given."""
     clipped: int
     """How many targets lay outside the range, and were clipped for fitting and scoring."""
     mean: float
     """Of the clipped target."""
     in_time_order: bool
+    """Whether later loans were predicted from earlier ones, and not in random folds."""
     is_imposed: bool = False
     """Whether the model was named with `pick`, and not chosen by its scores."""
 
@@ -92,17 +94,29 @@ def compare_models(
 ) -> Comparison:
     """Test each model on loans that it was not fitted on, and choose the best of those that beat the mean.
 
-    `predictors` is a frame of numbers and texts, with one row a loan. `target` is clipped to the range from `lowest` to
-    1. With `dates`, later loans are predicted from earlier ones; without, the four folds are random. The loans of one
-    of `borrowers` are never on both sides. `weights`, such as exposures, count in fitting and in scoring.
-
-    `models` names those to try beside the mean and the raw logit: by default all, or the logits for a 0/1 target.
-    `pick` names one to take whatever the scores. `bins` sets the bins of the models that use them. `progress` is told
-    each step and the share that is done.
-
     A model beats the mean if its gain is significant at 2.5%. In time order, periods count and not loans, and it must
-    also gain in the last fold. If none does, the mean is chosen. Raises `BadInput` for an unknown model or too few
-    loans or dates, and `ValueError` for a missing target or date.
+    also gain in the last fold. If none does, the mean is chosen.
+
+    Args:
+        predictors: A frame of numbers and texts, with one row a loan.
+        target: Each loan's outcome. It is clipped to the range from `lowest` to 1.
+        dates: Each loan's date, so that later loans are predicted from earlier ones. Without, the four folds are
+            random.
+        borrowers: Each loan's borrower. One borrower's loans are never on both sides of a fold.
+        weights: Each loan's weight in fitting and in scoring, such as its exposure.
+        models: Those to try beside the mean and the raw logit: by default all, or the logits for a 0/1 target.
+        pick: A model to take whatever the scores.
+        bins: The bins of the models that use them.
+        lowest: Where the target's range starts.
+        seed: Fixes the random folds, the sample taken of a large file, and the models' own draws.
+        progress: Called with each step's name and the share that is done.
+
+    Returns:
+        A `Comparison`, with the chosen model and every model's scores.
+
+    Raises:
+        BadInput: For an unknown model, or too few loans or dates.
+        ValueError: For a missing target or date.
 
     >>> loans = pd.DataFrame({"secured": ["yes", "no"] * 50})
     >>> found = compare_models(loans, [0.1, 0.7, 0.3, 0.9] * 25, models=["logit"])

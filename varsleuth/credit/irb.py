@@ -20,10 +20,18 @@ def irb_risk_weight(
 ) -> FloatArray:
     """Basel II's risk weight, as a fraction of the exposure at default, without the scaling factor of 1.06.
 
-    `pd` is a one-year default frequency, floored at 0.03%; at 1 the loss is all expected, and the weight is 0.
-    `asset_class` is `corporate`, `mortgage`, `revolving` or `retail`. Only corporates use `maturity`, held between 1
-    and 5 years, and `sales`, in millions of euros, which lower the weight when under 50. Arrays are broadcast, and a
-    NaN `pd` gives NaN. Raises `ValueError` for another class, or a `pd` outside 0 to 1.
+    Args:
+        pd: The one-year default probability, floored at 0.03%. At 1 the loss is all expected, and the weight is 0.
+        lgd: The loss given default, as a fraction.
+        maturity: In years, held between 1 and 5. Only corporates use it.
+        asset_class: `corporate`, `mortgage`, `revolving` or `retail`.
+        sales: A corporate's sales in millions of euros, which lower the weight when under 50.
+
+    Returns:
+        The weights, in the shape to which the arguments broadcast. A NaN `pd` gives NaN.
+
+    Raises:
+        ValueError: For another class, or a `pd` outside 0 to 1.
 
     >>> print(f"{irb_risk_weight(pd=0.01, lgd=0.45):.2%}")
     92.32%

@@ -45,11 +45,21 @@ def solve_merton(
 ) -> Merton:
     """Solve E = V·N(d₁) − D·exp(−rT)·N(d₂) and σ_E·E = N(d₁)·σ·V for the assets V and their volatility σ.
 
-    `equity` is the market value of all shares and `volatility` its yearly volatility. `debt` falls due in `years`.
-    `rate` and `drift` are continuously compounded. All rates are fractions, and arrays are broadcast. With a `drift`,
-    the distance and default probability let the assets grow at that in place of the rate.
+    Rates are continuously compounded fractions, and arrays are broadcast.
 
-    Raises `ValueError` unless equity, volatility, debt and years are finite and above zero.
+    Args:
+        equity: The market value of all shares, E.
+        volatility: The equity's yearly volatility, σ_E.
+        debt: The debt's face value, D.
+        rate: The risk-free rate, r.
+        years: The time until the debt falls due, T.
+        drift: If given, the distance and the default probability let the assets grow at this in place of the rate.
+
+    Returns:
+        A `Merton`, with the assets, their volatility, the distance to default and its probability.
+
+    Raises:
+        ValueError: Unless equity, volatility, debt and years are finite and above zero.
 
     >>> firm = solve_merton(equity=3, volatility=0.8, debt=10, rate=0.05)
     >>> print(f"{firm.assets:.4f} {firm.asset_volatility:.4f} {firm.pd:.4f}")

@@ -39,16 +39,27 @@ def fit_merton(
 ) -> Merton:
     """Fit Merton's model to the market values of a firm's equity, oldest first, and describe the last day.
 
-    `equity` is (days,), or (firms, days) with NaN before a firm's first value. `debt` and `rate` are broadcast against
-    it, and `step` is the years between two values. Give the latest debt for all days: a step in the debt would count as
-    a move in the assets. `method` is one of
+    There are three methods. In each, variances divide by the number of returns.
 
     - `iterative`: the volatility at which the implied assets have that very volatility (Vassalou and Xing, 2004);
     - `likelihood`: the one under which the equity values are most likely (Duan, 1994);
     - `two_equations`: `solve_merton` on the last day, with the history's equity volatility.
 
-    Variances divide by the number of returns. The distance is risk-neutral; the estimated `drift` is only reported.
-    Raises `ValueError` for an amount that is not above zero, fewer than three values, or equity that never moves.
+    Args:
+        equity: The values, (days,), or (firms, days) with NaN before a firm's first.
+        debt: Broadcast against `equity`. Give the latest debt for all days: a step in it would count as a move in the
+            assets.
+        rate: The risk-free rate, as a continuously compounded fraction. It is broadcast too.
+        years: The time until the debt falls due.
+        method: One of the three above.
+        step: The years between two values.
+
+    Returns:
+        A `Merton` for the last day. Its distance is risk-neutral; the estimated `drift` is only reported.
+
+    Raises:
+        ValueError: For an amount that is not above zero, fewer than three values, equity that never moves, or another
+            method.
 
     >>> firm = fit_merton([30.0, 31.0, 29.5, 30.5, 29.0, 30.0], debt=70, rate=0.01)
     >>> print(f"{firm.assets:.1f} {firm.asset_volatility:.2f}")
@@ -128,9 +139,21 @@ def naive_distance(
 ) -> FloatArray:
     """Bharath and Shumway's (2008) distance to default, which solves no equation.
 
-    The assets are `equity` plus `debt`. The debt's volatility is 5% plus a quarter of the equity's `volatility`, and
-    the assets grow at the share's `past_return` of the last year. Rates are fractions, and arrays are broadcast.
-    Raises `ValueError` unless equity, volatility, debt and years are above zero.
+    The assets are the equity plus the debt, and the debt's volatility is 5% plus a quarter of the equity's. Rates are
+    fractions, and arrays are broadcast.
+
+    Args:
+        equity: The market value of all shares.
+        volatility: The equity's yearly volatility.
+        debt: The debt's face value.
+        past_return: The share's return over the last year, at which the assets are taken to grow.
+        years: The time until the debt falls due.
+
+    Returns:
+        The distance to default, in standard deviations.
+
+    Raises:
+        ValueError: Unless equity, volatility, debt and years are above zero.
 
     >>> print(f"{naive_distance(equity=3, volatility=0.8, debt=10, past_return=0.05):.4f}")
     0.6403

@@ -33,9 +33,11 @@ class CreditModel:
     kind: str
     """Its name in the comparison, such as `woe_logit`."""
     target: str
+    """The name of what it predicts."""
     lowest: float
     """Where the target's range starts. It ends at 1. The estimator works on that range, mapped onto 0 to 1."""
     estimator: CreditRegressor
+    """The fitted estimator itself."""
     bins: WeightOfEvidence
     """The training rows by bin, whether or not the estimator uses bins."""
 

@@ -32,7 +32,19 @@ def select_predictors(
     - `lasso`: RSS / 2 + λ·Σ|β|;
     - `elastic_net`: RSS + λ·Σ(α·β² + (1 − α)·|β|).
 
-    Without a `penalty`, cross-validation chooses it. Raises `ValueError` for another method or a missing value.
+    Args:
+        X: The predictors, with one row a loan.
+        y: Each loan's target.
+        method: One of the four above.
+        penalty: The λ. Without one, cross-validation chooses it.
+        ridge_share: The α of `elastic_net`.
+        sample_weight: Each row's weight in the fit. By default they are equal.
+
+    Returns:
+        The slopes, indexed by the columns of `X`.
+
+    Raises:
+        ValueError: For another method, or a missing value.
 
     >>> X = pd.DataFrame({"ltv": [1, 2, 3, 4, 5, 6], "noise": [1, 0, 0, 0, 0, 1]})
     >>> select_predictors(X, [0.11, 0.19, 0.32, 0.38, 0.51, 0.59]).round(3).to_dict()

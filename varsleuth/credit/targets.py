@@ -16,10 +16,18 @@ DAYS_A_YEAR = 365
 def workout_lgd(defaults: pd.DataFrame, recoveries: pd.DataFrame, discount_rate: float = 0.0) -> pd.Series:
     """Each default's loss: 1 less its recoveries, net of costs and discounted to the default, over its exposure.
 
-    `defaults` has `facility`, `default_date` and `exposure`. `recoveries` has `facility`, `date`, `amount` and perhaps
-    `cost`; each row belongs to the facility's latest default up to its date, and is ignored if there is none.
-    `discount_rate` is a fraction, compounded yearly. The result has the index of `defaults` and is not clipped: costs
-    can take it above 1, and interest below 0. It is NaN without an exposure above zero.
+    Args:
+        defaults: A frame of `facility`, `default_date` and `exposure`.
+        recoveries: A frame of `facility`, `date`, `amount` and perhaps `cost`. Each row belongs to the facility's
+            latest default up to its date, and is ignored if there is none.
+        discount_rate: A fraction, compounded yearly.
+
+    Returns:
+        The losses given default, on the index of `defaults`. They are not clipped: costs can take one above 1, and
+        interest below 0. Without an exposure above zero it is NaN.
+
+    Raises:
+        KeyError: If a frame lacks one of its columns.
 
     >>> defaults = pd.DataFrame({"facility": ["A"], "default_date": pd.to_datetime(["2021-01-01"]), "exposure": [100]})
     >>> paid = pd.DataFrame({"facility": ["A"], "date": pd.to_datetime(["2022-01-01"]), "amount": [60], "cost": [5]})
@@ -58,15 +66,24 @@ def workout_lgd(defaults: pd.DataFrame, recoveries: pd.DataFrame, discount_rate:
 def ead_target(
     limit: ArrayLike, drawn: ArrayLike, drawn_at_default: ArrayLike, form: EadForm = "ead_factor"
 ) -> FloatArray:
-    """How much more was drawn between an earlier day, on which `limit` and `drawn` were seen, and the default.
+    """How much more was drawn on a credit line between an earlier day and its default, in one of three forms.
 
     - `ead_factor`: the increase over what was undrawn, from 0 to 1. It ignores repayments, so it overstates exposure.
     - `signed_ead_factor`: the change over what was undrawn, from −1 to 1.
     - `utilisation_change`: the change over the limit, from 0 to 1.
 
-    The result is not yet clipped to its range: `compare_models` clips it, and counts how often. Where nothing was
-    undrawn (or there was no limit) it is NaN, as such a row says nothing about the factor. Raises `ValueError` for
-    another form.
+    Args:
+        limit: Each line's limit on the earlier day.
+        drawn: What was drawn on that day.
+        drawn_at_default: What was drawn at the default.
+        form: One of the three above.
+
+    Returns:
+        Each line's figure, not yet clipped to its range: `compare_models` clips it, and counts how often. Where nothing
+        was undrawn (or there was no limit) it is NaN, as such a row says nothing about the factor.
+
+    Raises:
+        ValueError: For another form.
 
     >>> ead_target(limit=[100, 100, 100], drawn=[60, 60, 100], drawn_at_default=[90, 40, 100]).tolist()
     [0.75, 0.0, nan]

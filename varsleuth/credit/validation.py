@@ -10,8 +10,18 @@ from varsleuth.core.arrays import FloatArray
 def jeffreys_test(defaults: int, borrowers: int, pd: float) -> float:
     """The p-value of Jeffreys' test that a default probability is high enough. A small one says that it is too low.
 
-    It is the chance that the true probability is at most `pd`, after `defaults` among `borrowers` and a prior of
-    Beta(½, ½). Defaults are taken as independent. Raises `ValueError` for impossible counts or a `pd` outside 0 to 1.
+    Defaults are taken as independent, and the prior is Beta(½, ½).
+
+    Args:
+        defaults: How many borrowers defaulted.
+        borrowers: How many there were.
+        pd: The default probability to test.
+
+    Returns:
+        The chance that the true probability is at most `pd`.
+
+    Raises:
+        ValueError: For impossible counts, or a `pd` outside 0 to 1.
 
     >>> round(jeffreys_test(defaults=15, borrowers=1000, pd=0.01), 6)
     0.063228
@@ -24,8 +34,17 @@ def jeffreys_test(defaults: int, borrowers: int, pd: float) -> float:
 def stability_index(expected: ArrayLike, actual: ArrayLike) -> float:
     """The population stability index, Σ (a − e)·ln(a / e), between two samples' counts or shares in the same bins.
 
-    By custom 0.1 is a notable shift and 0.25 a large one. A bin that is empty in both is left out, and one that is
-    empty in only one makes the index infinite. Raises `ValueError` if the bins differ in number.
+    By custom 0.1 is a notable shift and 0.25 a large one.
+
+    Args:
+        expected: The earlier sample's count or share in each bin.
+        actual: The later sample's.
+
+    Returns:
+        The index. A bin that is empty in both is left out, and one that is empty in only one makes it infinite.
+
+    Raises:
+        ValueError: If the bins differ in number.
 
     >>> round(stability_index([0.5, 0.3, 0.2], [0.4, 0.3, 0.3]), 6)
     0.062861
@@ -50,8 +69,17 @@ def stability_test(expected: FloatArray, actual: FloatArray) -> tuple[float, flo
 def generalised_auc(outcomes: ArrayLike, predictions: ArrayLike) -> float:
     """Of the pairs whose outcomes differ, the share that the predictions put in the right order. A tie counts half.
 
-    It is (1 + Somers' D) / 2: 0.5 for no skill and 1 for a perfect ranking. For 0/1 outcomes it is the usual AUC.
-    It is NaN if all outcomes are equal. Raises `ValueError` if the lengths differ.
+    It is (1 + Somers' D) / 2. For 0/1 outcomes it is the usual AUC.
+
+    Args:
+        outcomes: What happened to each loan.
+        predictions: What was predicted for it.
+
+    Returns:
+        The share: 0.5 for no skill and 1 for a perfect ranking. NaN if all outcomes are equal.
+
+    Raises:
+        ValueError: If the lengths differ.
 
     >>> round(generalised_auc([0.0, 0.2, 0.9, 1.0], [0.1, 0.5, 0.4, 0.8]), 4)
     0.8333

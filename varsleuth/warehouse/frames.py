@@ -24,12 +24,23 @@ def read_table(
 ) -> pd.DataFrame:
     """A table or view of a book's warehouse, such as `exceptions` or `risk`, in the order of its key.
 
-    `book` is the book's folder, or its warehouse file. The file is closed again at once, and a run is never held up.
-    The other arguments keep some of the rows, as the options of `varsleuth export` do: `portfolio` is a path in which
-    `*` stands for any text, and `since` and `until` are both included.
+    The file is closed again at once, and a run is never held up. The filters are those of `varsleuth export`.
 
-    Dates come as `datetime64`, a null number as NaN and a list as an array. Raises `BadInput` if the book has not been
-    run, if there is no such table, or if a filter cannot apply or names nothing in it.
+    Args:
+        book: The book's folder, or its warehouse file.
+        name: The table or view.
+        portfolio: Keep this portfolio's rows. In its path, `*` stands for any text.
+        method: Keep this VaR method's rows.
+        confidence: Keep the rows at this confidence.
+        since: The first day to keep.
+        until: The last day to keep.
+
+    Returns:
+        The rows. Dates come as `datetime64`, a null number as NaN and a list as an array.
+
+    Raises:
+        BadInput: If the book has not been run, if there is no such table, or if a filter cannot apply or names nothing
+            in it.
 
     >>> read_table("no-such-book", "exceptions", portfolio="Firm/*", since="2020-03-01")
     Traceback (most recent call last):

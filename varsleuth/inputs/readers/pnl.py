@@ -27,12 +27,21 @@ _PNL = (
 def read_pnl(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """Read another engine's daily P&L, with each portfolio's trades added up and losses negative.
 
-    The file may be ORE's `pnl.csv`. `formats` settles what it cannot tell, and `name` is what messages call it.
+    The file may be ORE's `pnl.csv`. A P&L that any trade lacks is NaN for its portfolio, and a day without clean P&L is
+    left out. Both are reported.
 
-    The frame has `date, portfolio, clean_pnl, var_pnl, actual_pnl, line`, sorted by the first two, and `currency` and
-    `horizon` if the file gives them. A P&L that any trade lacks is NaN for its portfolio, and a day without clean P&L
-    is left out. Both are reported. Raises `BadInput` for a file that cannot be read or is ambiguous, and for a
-    portfolio in several currencies, since only a book has rates.
+    Args:
+        path: A CSV, workbook or Parquet file.
+        formats: The `[formats]` settings for the file, if it needs any.
+        name: What messages call the file.
+
+    Returns:
+        A `Reading` of `date, portfolio, clean_pnl, var_pnl, actual_pnl, line`, sorted by the first two. It also has
+        `currency` and `horizon` if the file gives them.
+
+    Raises:
+        BadInput: For a file that cannot be read or is ambiguous, and for a portfolio in several currencies, since only
+            a book has rates.
 
     >>> import pathlib, tempfile
     >>> path = pathlib.Path(tempfile.mkdtemp(), "pnl.csv")

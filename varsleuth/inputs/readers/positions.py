@@ -36,13 +36,21 @@ _KEY = ["date", "portfolio", "instrument"]
 def read_positions(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """Read a file of positions: a plain table, a broker's statement or a fund's holdings.
 
-    `formats` settles what the file cannot tell by itself, and `name` is what messages call the file. The result's frame
-    has `date, portfolio, instrument, quantity, line`, sorted by the first three, and `market_value` if the file gives
-    it. Totals, and cash with no quantity, are left out and reported. A holding with no ticker is named by its ISIN,
-    CUSIP or description. Rows with quantity 0 are kept: one such row makes a portfolio flat.
+    Totals, and cash with no quantity, are left out and reported. A holding with no ticker is named by its ISIN, CUSIP
+    or description. Rows with quantity 0 are kept: one such row makes a portfolio flat.
 
-    Raises `BadInput` for unreadable cells, for a list of trades, and for a repeated key even if the rows are equal,
-    because two equal lots look like one row pasted twice.
+    Args:
+        path: A CSV, workbook or Parquet file.
+        formats: The `[formats]` settings for the file, if it needs any.
+        name: What messages call the file.
+
+    Returns:
+        A `Reading` of `date, portfolio, instrument, quantity, line`, sorted by the first three. It also has
+        `market_value` if the file gives it.
+
+    Raises:
+        BadInput: For unreadable cells, for a list of trades, and for a repeated key even if the rows are equal, because
+            two equal lots look like one row pasted twice.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -79,13 +79,20 @@ _RESULT = ["date", "portfolio", "instrument", "quantity", "price", "commission",
 def read_trades(path: str | Path, formats: FormatSettings | None = None, name: str | None = None) -> Reading:
     """Read a list of fills, as a broker or an order system exports it.
 
-    `formats` says how to read a file that cannot tell by itself, and `name` is what messages call it. The frame has
-    `date, portfolio, instrument, quantity, price, commission, reference_price, line`, oldest first. A sale's quantity
-    is negative, and a commission is a cost, 0 where none is given. Rows that move no units, such as dividends, are left
-    out and reported, as are orders that were not filled. Fees in columns of their own are added to the commission.
-    Equal rows are equal fills.
+    Rows that move no units, such as dividends, are left out and reported, as are orders that were not filled. Fees in
+    columns of their own are added to the commission. Equal rows are equal fills.
 
-    Raises `BadInput` for unreadable cells, a fill without a price, and a side that is neither a purchase nor a sale.
+    Args:
+        path: A CSV, workbook or Parquet file.
+        formats: The `[formats]` settings for the file, if it needs any.
+        name: What messages call the file.
+
+    Returns:
+        A `Reading` of `date, portfolio, instrument, quantity, price, commission, reference_price, line`, oldest first.
+        A sale's quantity is negative. A commission is a cost, and 0 where none is given.
+
+    Raises:
+        BadInput: For unreadable cells, a fill without a price, and a side that is neither a purchase nor a sale.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

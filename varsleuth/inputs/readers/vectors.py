@@ -33,12 +33,20 @@ def read_vectors(path: str | Path, formats: FormatSettings | None = None, name: 
     """Read another engine's scenario P&L vectors, with each portfolio's trades added up and losses negative.
 
     The file has a row a scenario, a column a scenario, or a vector in each cell; or it is ORE's `historical_PnL.csv`.
-    `formats` settles what the file cannot tell, and `name` is what messages call it.
+    A scenario for which any trade lacks its P&L is left out and reported.
 
-    The frame has `as_of, portfolio, scenario_date, pnl, line`, sorted by the first three. It also has `scenario` if the
-    scenarios are numbered, and `weight`, `currency` and `horizon` if the file gives them. A scenario for which any
-    trade lacks its P&L is left out and reported. Raises `BadInput` for a file that cannot be read or is ambiguous, and
-    for a portfolio in several currencies, since only a book has rates.
+    Args:
+        path: A CSV, workbook or Parquet file.
+        formats: The `[formats]` settings for the file, if it needs any.
+        name: What messages call the file.
+
+    Returns:
+        A `Reading` of `as_of, portfolio, scenario_date, pnl, line`, sorted by the first three. It also has `scenario`
+        if the scenarios are numbered, and `weight`, `currency` and `horizon` if the file gives them.
+
+    Raises:
+        BadInput: For a file that cannot be read or is ambiguous, and for a portfolio in several currencies, since only
+            a book has rates.
 
     >>> import pathlib, tempfile
     >>> path = pathlib.Path(tempfile.mkdtemp(), "vectors.csv")

@@ -91,7 +91,7 @@ DAILY_BACKTESTS = Table(
                 Column(f"{test}_p_value", "DOUBLE", f"The {test} test's exact p-value."),
             )
         ),
-        Column("frtb_desk", "VARCHAR", "pass, fail or too few days; undefined if a level is lacking. Null at others."),
+        Column("frtb_desk", "VARCHAR", "pass, fail or too few days; undefined without 99% and 97.5%. Null at others."),
         Column("frtb_days", "INTEGER", "As traffic_light_days, within the last 250 days."),
         Column("frtb_exceptions", "INTEGER", "As traffic_light_exceptions, within the last 250 days."),
         Column("pla", "VARCHAR", "P&L attribution: green, amber or red; or too few days, no var_pnl or undefined."),

@@ -34,7 +34,7 @@ LABELS = Table(
     (
         DATE,
         PORTFOLIO,
-        Column("confidence", "DOUBLE", "The one confidence level that the label is for. Null for all levels."),
+        Column("confidence", "DOUBLE", "The one confidence level that the label is for. Null for all of them."),
         AS_OF,
         Column("label", "VARCHAR", "market_move or model_issue."),
         Column("note", "VARCHAR", "The person's note."),
@@ -59,7 +59,7 @@ PORTFOLIOS = Table(
 
 DATA_ISSUES = Table(
     "data_issues",
-    "Every input value that was filled, dropped, overridden or doubted.",
+    "Every input value that was filled, dropped, overridden or found suspect.",
     (
         Column("date", "DATE", "The day of the value."),
         Column("subject", "VARCHAR", "The factor, portfolio or file concerned."),

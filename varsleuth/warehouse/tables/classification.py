@@ -193,7 +193,7 @@ _EXCEPTION = (
     Column("verdict", "VARCHAR", "market_move or model_issue. Null if no classifier answers, or under a mismatch."),
     Column("basis", "VARCHAR", "Whose verdict it is: label, else rule, else the best classifier available."),
     P_MODEL_ISSUE,
-    Column("needs_review", "BOOLEAN", "Whether the verdict is missing, or too doubtful to stand without a person."),
+    Column("needs_review", "BOOLEAN", "Whether the verdict is missing, or too unsure to stand without a person."),
     Column(
         "final", "BOOLEAN", "False while later vectors may still change an inferred verdict, or it awaits a person."
     ),

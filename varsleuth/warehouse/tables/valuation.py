@@ -84,7 +84,7 @@ EXCEPTION_CAUSES = Table(
         Column("mended_var", "DOUBLE", "The historical VaR after that change. Null if the history for it is lacking."),
         Column("mended_pnl", "DOUBLE", "The clean P&L after that change; only fresh_prices moves it."),
         Column("still_exception", "BOOLEAN", "Whether the day would have been an exception all the same."),
-        Column("doubts", "VARCHAR[]", "The filled, stale or doubted prices behind the day's P&L, as known that day."),
+        Column("doubts", "VARCHAR[]", "The filled, stale or suspect prices behind the day's P&L, as known that day."),
         Column("partial", "BOOLEAN", "Part of the portfolio is imported; instruments and factors cover the rest."),
         Column(
             "model_cause",
