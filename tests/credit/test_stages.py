@@ -214,6 +214,16 @@ def test_a_split_leaves_the_equity_as_it_was(book, tmp_path):
     pd.testing.assert_frame_equal(table(tmp_path, "issuer_risk"), table(book, "issuer_risk"), rtol=1e-8)
 
 
+def test_so_does_a_split_that_is_listed_for_after_the_last_price(book, tmp_path):
+    prices = files()["prices"]
+    copy_with(book, tmp_path, prices=prices.assign(A=prices["A"] / 4))
+    (tmp_path / "splits.csv").write_text("date,factor,split\n2022-03-01,A,4\n")
+    settings = tmp_path / "varsleuth.toml"
+    settings.write_text(settings.read_text().replace("[prices]\n", '[prices]\nsplits = "splits.csv"\n'))
+    run_book(tmp_path, only=["issuer_risk"])
+    pd.testing.assert_frame_equal(table(tmp_path, "issuer_risk"), table(book, "issuer_risk"), rtol=1e-8)
+
+
 def test_only_a_given_probability_has_a_risk_weight(book):
     loans = on(book, "facility_risk", "2021-05-31", "facility")
     assert loans["pd_source"].tolist() == ["given", "merton", "none"]

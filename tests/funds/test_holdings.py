@@ -224,3 +224,14 @@ def test_a_holding_with_no_ticker_is_one_issue(tmp_path):
     run_book(write_desk(tmp_path, PRICES[:14], positions), only=["positions"])
     issues = table(tmp_path, "data_issues").query("subject == 'B'")
     assert issues[["date", "kind"]].to_numpy().tolist() == [[DAYS[10], "assumed"]]
+
+
+def test_a_shock_by_name_or_pattern_moves_a_holding_that_is_priced_by_its_marks(tmp_path):
+    shocks = '[stress.all]\nreturns = { "*" = -0.2 }\n[stress.one]\nreturns = { "*" = 0, B = -0.5 }\n'
+    positions = daily(DAYS[18:20], A=3, B=7)
+    settings = f"end = {DAYS[19].date()}\n{SHORT}{stand_in(1)}{unpriced('marks')}{shocks}"
+    write_desk(tmp_path, PRICES.drop(columns="B"), positions, settings=settings)
+    run_book(tmp_path, only=["stress"])
+    pnl = table(tmp_path, "stress").groupby("stress")["pnl"].last()
+    a, b = positions["market_value"][-2:]
+    assert pnl.to_dict() == approx({"all": -0.2 * (a + b), "one": -0.5 * b})

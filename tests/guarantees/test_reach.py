@@ -22,6 +22,7 @@ from pipeline.commands.check import check
 from varsleuth.book import Book
 from varsleuth.core.section import Section
 from varsleuth.inputs.catalogue import Inputs
+from varsleuth.inputs.digests import first_changes, input_digests
 from varsleuth.inputs.loading import load_inputs
 from varsleuth.warehouse.store import Warehouse
 
@@ -95,6 +96,27 @@ def test_a_split_that_does_more_than_rescale_reaches_the_first_day_held(book, pa
         book.traded.loc[day > DAYS, "CEDAR"] *= ratio
     plan = plan_of(book, path)
     assert (plan.days[0], plan.reason) == (ORIGIN, "the prices changed")
+
+
+def test_listing_a_missed_split_reaches_the_market_and_an_issuer_that_nobody_holds(tmp_path):
+    closes = pd.DataFrame({"date": DAYS[:30], "A": 10.0, "B": [100.0] * 20 + [50.0] * 10})
+    closes.to_csv(tmp_path / "prices.csv", index=False)
+    (tmp_path / "positions.csv").write_text(f"date,portfolio,instrument,quantity\n{DAYS[10].date()},Desk,A,1\n")
+    (tmp_path / "issuers.csv").write_text(
+        f"known_from,issuer,factor,shares,short_debt,long_debt\n{DAYS[10].date()},Bee,B,10,100,100\n"
+    )
+    settings = 'prices.files = ["prices.csv"]\npositions.files = ["positions.csv"]\n'
+    settings += 'credit.issuers = "issuers.csv"\nbacktests.market = "B"\n'
+
+    def digests(more=""):
+        (tmp_path / "varsleuth.toml").write_text(settings + more)
+        return input_digests(load_inputs(Book.open(tmp_path)), DAYS[10])
+
+    before = digests()
+    closes.assign(B=50.0).to_csv(tmp_path / "prices.csv", index=False)
+    (tmp_path / "splits.csv").write_text(f"date,factor,split\n{DAYS[20].date()},B,2\n")
+    changed = first_changes(before, digests('prices.splits = "splits.csv"'), DAYS[29])
+    assert changed == {"all prices": DAYS[10], "issuer prices": DAYS[20], "market prices": DAYS[20]}
 
 
 def test_a_correction_counts_from_the_first_day_on_which_the_factor_is_read(book, path):

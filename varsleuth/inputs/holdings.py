@@ -78,6 +78,13 @@ class Holdings:
         """The book's prices, with one history for a ticker that changed."""
         return join_renamed(self.inputs.prices, self.inputs.book.settings.model.renamed)
 
+    @cached_property
+    def splits(self) -> pd.DataFrame:
+        """`date, factor, split` under the latest tickers, with those that are listed for after the last price."""
+        splits, renamed = self.inputs.splits, self.inputs.book.settings.model.renamed
+        latest = pd.array([latest_name(factor, renamed) for factor in splits["factor"]], "str")
+        return splits.assign(factor=latest).drop_duplicates()
+
     @property
     def scenarios_vary(self) -> bool:
         """Whether each close has its own moves for past days, so that closes cannot share one history."""
@@ -95,13 +102,11 @@ class Holdings:
         """Every instrument that is ever held. One that is not listed is a share."""
         first = self.inputs.first_held.drop_duplicates("instrument").dropna(subset="instrument")
         written = dict(zip(first["instrument"], first["date"].dt.date, strict=True))
-        listed, renamed = self.inputs.instruments, self.conventions.model.renamed
+        listed = self.inputs.instruments
         instruments = [listed.get(name) or Share(name=name, factor=name) for name in sorted(written)]
         instruments = [self._on_priced_tickers(instrument) for instrument in instruments]
         instruments = [self._off_weekend(instrument, written[instrument.name]) for instrument in instruments]
-        splits = self.inputs.splits
-        splits = splits.assign(factor=[latest_name(factor, renamed) for factor in splits["factor"]])
-        return gather_contracts(instruments, self.conventions, splits.drop_duplicates(), written)
+        return gather_contracts(instruments, self.conventions, self.splits, written)
 
     def _on_priced_tickers(self, instrument: Instrument) -> Instrument:
         """The instrument on the names under which its prices are kept."""

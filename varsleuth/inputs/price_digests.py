@@ -56,13 +56,20 @@ def price_digests(inputs: Inputs) -> Digests:
     if len(inputs.vector_index) and not inputs.summaries["moves"]:
         yield "factor evidence", _digests(prices, _Use(pd.Series(always, prices["factor"].unique())))
     if market := settings.backtests.market:
-        yield "market prices", _digests(prices, _Use(pd.Series(always, [market]), inputs.splits))
+        yield from _with_splits("market prices", prices, pd.Series(always, [market]), inputs.splits)
     if settings.credit and inputs.credit and (sheets := inputs.credit.sheets) is not None:
         prices = restate_closes(inputs.holdings.prices)
         since = sheets["date"].groupby(_latest_names(inputs, sheets["factor"])).min()
-        yield "issuer prices", _digests(prices, _Use(since, prices[prices["split"] > 0]))
+        yield from _with_splits("issuer prices", prices, since, inputs.holdings.splits)
         if isinstance(rate := settings.credit.rate, str):
             yield "issuer prices", _digests(prices, _Use(pd.Series(always, [rate])))
+
+
+def _with_splits(kind: str, prices: pd.DataFrame, since: pd.Series, splits: pd.DataFrame) -> Digests:
+    """The closes as traded do not show whether a split is known. From its ex-date on, that moves figures."""
+    splits = splits[splits["factor"].isin(since.index)]
+    yield kind, _digests(prices, _Use(since, splits))
+    yield kind, dated_digests(splits)
 
 
 def _of_holdings(inputs: Inputs) -> Digests:
@@ -73,8 +80,7 @@ def _of_holdings(inputs: Inputs) -> Digests:
     # Only a price's holdings are restated for a split. To a rate or a currency, another basis is another value.
     is_restated = (uses["moves"] == "return") & uses["role"].isin(["price", "proxy"])
     as_quoted = set(uses.loc[~is_restated, "factor"])
-    splits = inputs.splits.assign(factor=_latest_names(inputs, inputs.splits["factor"])).drop_duplicates()
-    splits = splits[splits["factor"].isin(since.index)]
+    splits = inputs.holdings.splits[inputs.holdings.splits["factor"].isin(since.index)]
     is_neutral, first_read = ~splits["factor"].isin(as_quoted), since[splits["factor"]].to_numpy()
     by_differences = set(uses.loc[uses["moves"] == "difference", "factor"])
     yield "prices", _digests(prices, _Use(since, splits[is_neutral], by_differences))
@@ -86,7 +92,7 @@ def _of_holdings(inputs: Inputs) -> Digests:
     yield "option underlyings", _digests(prices, _Use(uses[uses["option"]].groupby("factor")["date"].min()))
     conventions, settings = inputs.holdings.conventions, inputs.book.settings
     for test in settings.stress.values():
-        shocks = shocks_by_factor(test, conventions)
+        shocks = shocks_by_factor(test, inputs.holdings.contracts)
         shocked = since[since.index.isin(list(shocks))]
         yield "shocked prices", _facts(shocked, [shocks[factor] for factor in shocked.index])
         yield "shocked prices", _digests(prices, _Use(shocked[[not shocks[factor][1] for factor in shocked.index]]))

@@ -20,8 +20,8 @@ def on_price_basis(sheets: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
     """The rows under their factors' latest tickers, with the shares restated for the splits that the closes are."""
     renamed = inputs.book.settings.model.renamed
     sheets = sheets.assign(factor=sheets["factor"].map(lambda factor: latest_name(factor, renamed)))
-    for split in inputs.prices.loc[inputs.prices["split"] > 0, ["date", "factor", "split"]].itertuples():
-        earlier = (sheets["factor"] == latest_name(split.factor, renamed)) & (sheets["date"] < split.date)
+    for split in inputs.holdings.splits.itertuples():
+        earlier = (sheets["factor"] == split.factor) & (sheets["date"] < split.date)
         sheets.loc[earlier, "shares"] *= split.split
     return sheets
 

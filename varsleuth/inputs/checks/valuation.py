@@ -14,6 +14,7 @@ from varsleuth.core.errors import BadInput, did_you_mean, place
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.valuation.engine.contracts import Contracts
 from varsleuth.valuation.engine.price_needs import NO_HISTORY, PriceNeeds
+from varsleuth.valuation.engine.stress import shockable_factors
 from varsleuth.valuation.instruments.instrument import Instrument
 from varsleuth.valuation.instruments.share import Share
 from varsleuth.valuation.market_data.conventions import HUNDREDTHS, Conventions, Role
@@ -72,7 +73,7 @@ def home_calendar_problems(conventions: Conventions) -> Iterator[str]:
 
 def shock_problems(inputs: Inputs, conventions: Conventions) -> Iterator[str]:
     """Shocks that would move nothing."""
-    factors = conventions.first_closes
+    factors = sorted(shockable_factors(inputs.holdings.contracts))
     for test, stress in inputs.book.settings.stress.items():
         for name in (*stress.returns, *stress.differences):
             if not conventions.factors_named(name) and not matching(factors, name):

@@ -7,9 +7,9 @@ import pandas as pd
 
 from varsleuth.core.arrays import FloatArray, IntArray
 from varsleuth.core.tree import Tree, lineage
+from varsleuth.valuation.engine.contracts import Contracts
 from varsleuth.valuation.engine.priced import Priced
 from varsleuth.valuation.engine.rounding import drop_noise
-from varsleuth.valuation.market_data.conventions import Conventions
 from varsleuth.valuation.market_data.market import Market
 from varsleuth.valuation.settings.stress import StressSettings
 
@@ -54,7 +54,7 @@ def _window_moves(market: Market, stress: StressSettings, closes: IntArray) -> F
 def _shock_moves(priced: Priced, stress: StressSettings) -> FloatArray:
     """(days, drivers): shocks to the factors as quoted, each turned into its drivers' way of moving."""
     market = priced.market
-    shocks = shocks_by_factor(stress, priced.contracts.conventions)
+    shocks = shocks_by_factor(stress, priced.contracts)
     moves = np.full((len(priced.rows), len(market.drivers)), np.nan)
     for column, driver in enumerate(market.drivers):
         if driver.factor in shocks:
@@ -70,18 +70,23 @@ def _shock_moves(priced: Priced, stress: StressSettings) -> FloatArray:
     return moves
 
 
-def shocks_by_factor(stress: StressSettings, conventions: Conventions) -> dict[str, tuple[float, bool]]:
+def shockable_factors(contracts: Contracts) -> set[str]:
+    """Those with prices, and those that are held without: a holding may be priced by its marks."""
+    return {*contracts.conventions.first_closes, *(driver.factor for driver in contracts.drivers if driver.factor)}
+
+
+def shocks_by_factor(stress: StressSettings, contracts: Contracts) -> dict[str, tuple[float, bool]]:
     """Each factor's shock and whether it is relative. A factor's name outranks a group's, and that a pattern."""
     written = [(name, shock, True) for name, shock in stress.returns.items()]
     written += [(name, shock, False) for name, shock in stress.differences.items()]
-    ranked = []
+    conventions, factors, ranked = contracts.conventions, shockable_factors(contracts), []
     for name, shock, relative in written:
-        named = conventions.factors_named(name)
+        named = conventions.factors_named(name) or ([name] if name in factors else [])
         rank = 2 if named == [name] else 1 if named else 0
         is_currency = rank == 1 and name not in conventions.model.curves
         if is_currency and relative and conventions.exchange_rate(name).moves == "inverse":
             shock = 1 / max(1 + shock, 1e-6) - 1  # the currency falls, so its quote rises
-        ranked += [((rank, len(name)), f, shock, relative) for f in named or matching(conventions.first_closes, name)]
+        ranked += [((rank, len(name)), f, shock, relative) for f in named or matching(factors, name)]
     return {factor: (shock, relative) for _, factor, shock, relative in sorted(ranked)}
 
 
