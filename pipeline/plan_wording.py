@@ -23,7 +23,7 @@ def next_run(inputs: Inputs, plan: Plan) -> list[str]:
         lines.append(f"{opening} {_days_from(inputs, start.day, plan)} of {_named(stages)}: {start.reason}.")
     if any("prices changed" in start.reason for start in plan.starts.values()) and (factors := _changed(inputs)):
         more = f" and {len(factors) - FACTORS_NAMED:,} more" if len(factors) > FACTORS_NAMED else ""
-        lines.append(f"The past prices of {', '.join(factors[:FACTORS_NAMED])}{more} are not those in the warehouse.")
+        lines.append(f"Past prices are new, changed or gone for {', '.join(factors[:FACTORS_NAMED])}{more}.")
     return lines
 
 

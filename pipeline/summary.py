@@ -34,7 +34,7 @@ def print_summary(session: "Session", seconds: float) -> None:
 
     run, plan, book = session.run, session.plan, session.run.book
     # The report is made again from the first day on which a figure may have moved.
-    first, reason = next((start.day, start.reason) for stage, start in plan.starts.items() if stage.last)
+    first = next(start.day for stage, start in plan.starts.items() if stage.last)
     days = run.calendar.between(first, run.last)
     with open_warehouse(book.warehouse) as warehouse:
         clean, actual = exception_counts(warehouse, first), actual_counts(warehouse, first)
@@ -44,7 +44,11 @@ def print_summary(session: "Session", seconds: float) -> None:
     for alert in alerts:
         _print("\n".join([f"Warning: {alert.title}.", *alert.paragraphs, ""]))
     span = f"{first:%Y-%m-%d} to {run.last:%Y-%m-%d}, {len(days):,} days," if len(days) > 1 else run.last.date()
-    print(f"Ran {span} for {counted(len(run.inputs.tree.nodes), 'portfolio')} in {seconds:.1f} s ({reason}).")
+    ran = f"{span} for {counted(len(run.inputs.tree.nodes), 'portfolio')} in {seconds:.1f} s"
+    if not plan.earlier:
+        print(f"Ran {ran} ({plan.reason}).")
+    else:
+        print(f"Ran {'some stages for ' * (first < run.first)}{ran}.")
     _print_starts(plan)
     _print_exceptions(clean, actual)
     for title, text in standing:

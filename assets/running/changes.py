@@ -50,7 +50,7 @@ def input_changes(first_days: dict[str, pd.Timestamp]) -> list[Change]:
     reasons |= {kind: "the prices changed" if given and given <= day else OTHER_PRICES for kind, day in ways.items()}
     if given:
         is_read = any(day <= given for day in ways.values())
-        reasons["all prices"] = "the prices changed" if is_read else "prices changed that move no figure"
+        reasons["all prices"] = "the prices changed" if is_read else "prices changed that move no past figure"
     return [Change(day, reasons[kind], kind if kind in NAMES else None) for kind, day in first_days.items()]
 
 

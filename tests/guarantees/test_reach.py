@@ -67,8 +67,8 @@ def test_a_purchase_a_split_and_a_dividend_cost_their_own_nights(book, path, tmp
     check(book.write(path))
     assert capsys.readouterr().out.splitlines()[-3:] == [
         "The next run computes 4 days from 2021-12-24: new days.",
-        "It also computes 45 days from 2021-10-28 of the stage prices: prices changed that move no figure.",
-        "The past prices of NEW9, ALDER, CEDAR, INDEX, NEW10 are not those in the warehouse.",
+        "It also computes 45 days from 2021-10-28 of the stage prices: prices changed that move no past figure.",
+        "Past prices are new, changed or gone for NEW9, ALDER, CEDAR, INDEX, NEW10.",
     ]
     session = run_book(path)
     assert (session.plan.days[0], further_back(session.plan), session.restated) == (first_new, {"prices"}, 0)
