@@ -27,6 +27,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def book_option(path: Path) -> str:
+    """What a suggested command needs to find the book."""
+    return "" if path == book_folder(None).resolve() else f" --book {shlex.quote(_short(path))}"
+
+
 def print_summary(session: "Session", seconds: float) -> None:
     # Other commands import this module for `counted`, and should not pay for the report's libraries.
     from varsleuth.report.alerts import read_alerts
@@ -61,8 +66,7 @@ def print_summary(session: "Session", seconds: float) -> None:
     print(f"Warehouse:    {_short(book.warehouse)}")
     print(f"Report:       {_short(book.reports / 'latest.html')}")
     if latest := [*clean["latest"], *actual["latest"]]:
-        elsewhere = "" if book.path == book_folder(None).resolve() else f" --book {shlex.quote(_short(book.path))}"
-        print(f"Next:         varsleuth explain {max(latest):%Y-%m-%d}{elsewhere}")
+        print(f"Next:         varsleuth explain {max(latest):%Y-%m-%d}{book_option(book.path)}")
     for outcome in session.outcomes.values():
         for check, finding in outcome.findings.items():
             if not finding.passed:

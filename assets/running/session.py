@@ -119,11 +119,15 @@ class Session:
         }
         if not since:
             return
-        tables = {table: day for stage, day in since.items() for table in stage.tables}
+        # A new stage or method has published nothing that could move. Release 1.0 did not record its stages.
+        versions = self.before.stage_versions
+        old_stages = [stage for stage in since if stage.name in versions or not versions]
         new_methods = run.settings.methods.keys() - json.loads(self.before.settings)["methods"].keys()
-        self._restatements = Restatements(run.warehouse, tables, published, new_methods)
-        for table, day in tables.items():
-            run.warehouse.delete(table, None if day is EVER else day)
+        watched = {table: since[stage] for stage in old_stages for table in stage.tables}
+        self._restatements = Restatements(run.warehouse, watched, published, new_methods)
+        for stage, day in since.items():
+            for table in stage.tables:
+                run.warehouse.delete(table, None if day is EVER else day)
         for day in set(since.values()):
             names = [stage.name for stage in since if since[stage] == day]
             run.warehouse.delete(DATA_ISSUES, None if day is EVER else day, stage=names)

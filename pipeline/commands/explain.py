@@ -24,6 +24,7 @@ def explain(
     book: BookOption = None,
 ) -> None:
     """Explain a day's exceptions: verdict, evidence, cause and drivers."""
+    from pipeline.summary import book_option
     from varsleuth.book import BadInput, Book
     from varsleuth.report.explanation import explain_day
     from varsleuth.report.news import News
@@ -36,7 +37,8 @@ def explain(
         if known < day:
             raise BadInput(f"--as-of {known:%Y-%m-%d} is before the day to explain, {day:%Y-%m-%d}.")
         width = min(WIDEST, max(60, shutil.get_terminal_size((WIDEST, 0)).columns - 1))
-        text = explain_day(News(opened, warehouse, day, chosen_portfolio(warehouse, day, portfolio)), known, width)
+        news = News(opened, warehouse, day, chosen_portfolio(warehouse, day, portfolio))
+        text = explain_day(news, known, width, f" --as-of {known:%Y-%m-%d}" * bool(as_of) + book_option(opened.path))
     # Spreadsheets, grep and legacy code pages know no minus sign but the hyphen.
     encoding = sys.stdout.encoding or "utf-8"
     print(text.replace("−", "-").encode(encoding, "replace").decode(encoding))

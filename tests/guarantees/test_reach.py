@@ -6,6 +6,7 @@ import re
 import shutil
 from dataclasses import replace
 
+import duckdb
 import pandas as pd
 import pytest
 
@@ -152,6 +153,15 @@ def test_an_upgrade_recomputes_the_stages_with_a_new_version_and_those_below(boo
     plan = plan_of(book, path)
     assert further_back(plan) == {"stressed_risk", "capital", "report"}
     assert plan.reasons == "stressed_risk has a new version"
+
+
+def test_a_new_stage_is_computed_from_the_first_day_and_restates_nothing(path):
+    rows = len(table(path, "exception_history"))
+    with duckdb.connect(path / "warehouse.duckdb") as connection:
+        connection.execute("DELETE FROM run_stages WHERE stage = 'exceptions'; DELETE FROM exception_history")
+    session = run_book(path)
+    assert (session.plan.reasons, session.restated) == ("exceptions is a new stage", 0)
+    assert len(table(path, "exception_history")) == rows > 0
 
 
 def test_a_setting_that_the_last_release_lacked_counts_as_its_default(path):

@@ -19,6 +19,7 @@ def explain(path, day, *options):
 def test_a_market_move_names_the_moves(nights):
     text = explain(nights.path, CRASH)
     assert text.startswith("Thursday 3 June 2021: 3 of 3 portfolios broke their 99% VaR. All are market moves.")
+    assert text.split()[-4:] == ["--portfolio", "NAME", "--book", str(nights.path)]
     assert f"{PLAIN_DESK} 99% -50.00 10.00 5.0× Market move (exact)" in text
     assert "the model's own P&L, -50.00 USD, broke the VaR too" in text
     assert f"The costliest move was {PLAIN} -5.0%." in text

@@ -34,10 +34,11 @@ ENTRIES = 25
 COMPONENTS = 8
 
 
-def explain_day(news: News, as_of: pd.Timestamp, width: int) -> str:
+def explain_day(news: News, as_of: pd.Timestamp, width: int, options: str = "") -> str:
     """An overview, then one entry a portfolio, from what was known at `as_of`.
 
     If the news is of one portfolio and those below it, all the evidence on that one's own exception is given too.
+    `options` end the command that the text suggests.
     """
     book, day, portfolio, tested, untested = news.book, news.day, news.within, news.tested, news.untested
     exceptions = standing_exceptions(news.warehouse, day, day, as_of)
@@ -70,7 +71,7 @@ def explain_day(news: News, as_of: pd.Timestamp, width: int) -> str:
         sentences = [f"It {trading.loss(row, currency)}", trading.cause(row, currency)]
         blocks.append([_safe(f"{row['portfolio']}: on actual P&L alone"), *_wrap(sentences, width, "  - ")])
     if cases and cases[0].portfolio != portfolio:
-        blocks.append([f"For all the evidence on one: varsleuth explain {iso(day)} --portfolio NAME"])
+        blocks.append([f"For all the evidence on one: varsleuth explain {iso(day)} --portfolio NAME{options}"])
     return "\n\n".join("\n".join(block) for block in blocks)
 
 
