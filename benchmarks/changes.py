@@ -17,6 +17,9 @@ from benchmarks.books import run_book
 from benchmarks.changing_book import CHANGES, ChangingBook
 from benchmarks.mixed_book import contents, differences
 
+MAGNIFY_ROUNDING = {"var_pnl_estimates.standard_error", "var_pnl_estimates.fitted_error"}
+"""Rescaled prices differ in their 16th digit. In the error of a nearly exact fit, that can reach the 9th."""
+
 
 def run_changes(folder: Path, seed: int, steps: list[list[str]], imports: bool) -> Iterator[tuple[str, Plan]]:
     """Make each step's changes, named as in `CHANGES`, and run. Gives what was done, and what the run made of it."""
@@ -28,7 +31,10 @@ def run_changes(folder: Path, seed: int, steps: list[list[str]], imports: bool) 
         plan = run_book(book.write(path)).plan
         shutil.rmtree(fresh, ignore_errors=True)
         run_book(book.write(fresh))
-        wrong = differences(contents(path), contents(fresh))
+        tables = contents(path), contents(fresh)
+        wrong = differences(*tables)
+        if set(wrong) <= MAGNIFY_ROUNDING and (book.splits or len(book.dividends) > 1):
+            wrong = differences(*tables, tolerance=1e-7)
         assert not wrong, f"With seed {seed}, after {history}, these differ from a fresh run's: {wrong}"
         yield history[-1], plan
 

@@ -95,22 +95,24 @@ def contents(path, until=None):
         }
 
 
-def differences(actual, expected):
-    """The columns in which two `contents` differ, floats within 1e-9 relative."""
+def differences(actual, expected, tolerance=1e-9):
+    """The columns in which two `contents` differ, floats within a relative `tolerance`."""
     found = []
     for name, rows in expected.items():
         if len(actual[name]) != len(rows):
             found.append(f"{name}: {len(actual[name])} rows, not {len(rows)}")
         else:
-            found += [f"{name}.{c}" for c in rows.column_names if not _same(actual[name][c], rows[c])]
+            found += [f"{name}.{c}" for c in rows.column_names if not _same(actual[name][c], rows[c], tolerance)]
     return found
 
 
-def _same(a, b):
+def _same(a, b, tolerance):
     if not a.is_null().equals(b.is_null()):
         return False
     if pa.types.is_list(a.type):
-        return pc.list_value_length(a).equals(pc.list_value_length(b)) and _same(pc.list_flatten(a), pc.list_flatten(b))
+        return pc.list_value_length(a).equals(pc.list_value_length(b)) and _same(
+            pc.list_flatten(a), pc.list_flatten(b), tolerance
+        )
     if pa.types.is_floating(a.type):
-        return np.allclose(a.drop_null().to_numpy(), b.drop_null().to_numpy(), rtol=1e-9, atol=1e-9)
+        return np.allclose(a.drop_null().to_numpy(), b.drop_null().to_numpy(), rtol=tolerance, atol=1e-9)
     return a.equals(b)
