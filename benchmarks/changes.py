@@ -17,8 +17,11 @@ from benchmarks.books import run_book
 from benchmarks.changing_book import CHANGES, ChangingBook
 from benchmarks.mixed_book import contents, differences
 
-MAGNIFY_ROUNDING = {"var_pnl_estimates.standard_error", "var_pnl_estimates.fitted_error"}
-"""Rescaled prices differ in their 16th digit. In the error of a nearly exact fit, that can reach the 9th."""
+MAGNIFY_ROUNDING = {
+    *("var_pnl_estimates.standard_error", "var_pnl_estimates.fitted_error"),
+    *("attribution_history.penalties", "attribution_history.vanishing_penalties"),
+}
+"""Rescaled prices differ in their 16th digit. What a nearly exact fit leaves over can then differ in its 9th."""
 
 
 def run_changes(folder: Path, seed: int, steps: list[list[str]], imports: bool) -> Iterator[tuple[str, Plan]]:

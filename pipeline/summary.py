@@ -98,7 +98,7 @@ def _print_exceptions(clean: "pd.DataFrame", actual: "pd.DataFrame") -> None:
     for confidence, exceptions, alone, _ in actual.itertuples(index=False):
         print(
             f"Actual P&L:   {counted(exceptions, 'exception')} at {confidence * 100:g}%, "
-            f"{alone:,} of them with the clean P&L within the VaR"
+            f"{alone:,} of them on actual P&L alone"
         )
 
 

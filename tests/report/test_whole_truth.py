@@ -60,7 +60,7 @@ def test_an_exception_on_actual_pnl_alone_is_told_everywhere(troubled, capsys):
     assert len(troubled.announced) == 1
 
     print_summary(troubled.session, 1)
-    assert "Actual P&L:   1 exception at 99%, 1 of them with the clean P&L within the VaR" in capsys.readouterr().out
+    assert "Actual P&L:   1 exception at 99%, 1 of them on actual P&L alone" in capsys.readouterr().out
 
 
 def test_a_market_move_does_not_hide_what_the_model_missed(troubled, crash):

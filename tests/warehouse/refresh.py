@@ -4,6 +4,7 @@ python -m tests.warehouse.refresh
 """
 
 import lzma
+import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,9 +31,15 @@ def page():
     for each in schema.ALL_TABLES:
         sections[each.name] = _section(each.name, each.comment, each.columns, each.key, each.published)
         for view in each.views:
-            sections[view.name] = _section(view.name, f"A view of `{each.name}`. {view.comment}", view.columns)
+            sections[view.name] = _section(view.name, f"A view of {_sources(view)}. {view.comment}", view.columns)
     index = ", ".join(f"[{name}](#{name})" for name in sorted(sections))
     return "\n".join([INTRODUCTION, f"{index}\n", *sections.values()])
+
+
+def _sources(view):
+    read = set(re.findall(r"(?:FROM|JOIN)\s+(\w+)", view.sql))
+    names = [each.name for declared in schema.ALL_TABLES for each in (declared, *declared.views)]
+    return ", ".join(f"`{name}`" for name in names if name in read)
 
 
 def _section(name, comment, columns, key=(), published=()):

@@ -39,7 +39,7 @@ def verdicts(cases: Sequence[Case], breaches: Sequence[Breach], on_actual: Seque
     sentences.append(figures)
     everyone = {breach.portfolio for breach in breaches} | {row["portfolio"] for row in on_actual}
     if lower := len(everyone - at_the_top):
-        sentences.append(f"{lower:,} more broke only their VaR at a lower confidence.")
+        sentences.append(f"{lower:,} more broke only a VaR of lower confidence.")
     if doubtful := sum(bool(breach.to_review) for breach in breaches):
         sentences.append(f"{count(doubtful, 'verdict needs', 'verdicts need')} review.")
     return " ".join(filter(None, sentences))
