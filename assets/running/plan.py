@@ -41,7 +41,7 @@ class Plan:
     days: pd.DatetimeIndex
     """Those that every stage computes. Always through the end of the warehouse, so that no later row is left stale."""
     reason: str
-    """Why `days` start where they do."""
+    """What is new or has changed on the first of `days`."""
     starts: dict[Stage, Start]
     """Where each stage starts: with `days`, or earlier."""
     valued_from: pd.Timestamp
@@ -105,7 +105,8 @@ def plan_days(
         labels = _labels_to_come(inputs, last)
     waiting = " ".join([*late, *labels, *calendar_warnings(inputs)])
     days = calendar.between(common.day, last)
-    return Plan(origin, days, common.reason, starts, valued_from, not found, digests, waiting, " ".join(late))
+    reason = _start([change for change in changes if change.day == common.day]).reason
+    return Plan(origin, days, reason, starts, valued_from, not found, digests, waiting, " ".join(late))
 
 
 def _start(changes: list[Change]) -> Start:

@@ -129,6 +129,12 @@ def test_a_correction_counts_from_the_first_day_on_which_the_factor_is_read(book
     assert [(start.day, len(stages)) for start, stages in plan.earlier.items()] == [(DAYS[OPENING + 10], 1)]
 
 
+def test_a_change_on_the_last_day_that_reaches_some_stages_is_named(book, path, capsys):
+    book.labels.loc[0] = [DAYS[book.end], "Firm", "model_issue"]
+    check(book.write(path))
+    assert capsys.readouterr().out.endswith("The next run computes 1 day from 2021-12-23: the labels changed.\n")
+
+
 def test_swapping_two_factors_prices_is_noticed(book, path):
     day = DAYS[OPENING + 20]
     book.traded.loc[day, ["ALDER", "BIRCH"]] = book.traded.loc[day, ["BIRCH", "ALDER"]].to_numpy()
