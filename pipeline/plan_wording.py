@@ -4,7 +4,7 @@ import pandas as pd
 
 from assets.running.plan import NOTHING_NEW, Plan
 from assets.running.stage import Stage
-from pipeline.summary import counted
+from varsleuth.core.wording import counted
 from varsleuth.inputs.catalogue import Inputs
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.tables.book import PRICES

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from varsleuth.book.folder import book_folder
+from varsleuth.core.wording import counted
 from varsleuth.warehouse import open_warehouse
 from varsleuth.warehouse.tally import actual_counts, exception_counts, issue_counts
 
@@ -23,17 +24,13 @@ if TYPE_CHECKING:
 NAMED = 5
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def book_option(path: Path) -> str:
     """What a suggested command needs to find the book."""
     return "" if path == book_folder(None).resolve() else f" --book {shlex.quote(_short(path))}"
 
 
 def print_summary(session: "Session", seconds: float) -> None:
-    # Other commands import this module for `counted`, and should not pay for the report's libraries.
+    # `explain` imports this module for `book_option`, and should not pay for the report's libraries.
     from varsleuth.report.alerts import read_alerts
     from varsleuth.report.news import News
 

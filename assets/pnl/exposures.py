@@ -4,6 +4,7 @@ import pandas as pd
 
 from assets.inputs.positions import positions
 from assets.inputs.prices import prices
+from assets.running.reach import MODEL
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.inputs.cache.summaries import plain_text
@@ -22,7 +23,7 @@ from varsleuth.warehouse.tables.funds import EXPOSURES, VALUE_MISMATCHES
     group="pnl",
     deps=[looking_back(prices, 1), looking_back(positions, 1)],
     tables=[EXPOSURES, VALUE_MISMATCHES],
-    reads=["model.revaluation", "model.omit"],
+    reads=MODEL,
     reads_alone=["hints from prices"],
 )
 def exposures(run: Run) -> DailyMetrics:

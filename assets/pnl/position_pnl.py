@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from assets.inputs.positions import positions
 from assets.inputs.prices import prices
+from assets.running.reach import MODEL
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.core.arrays import FloatArray, IntArray
@@ -26,7 +27,7 @@ from varsleuth.warehouse.tables.valuation import POSITION_PNL
     group="pnl",
     deps=[looking_back(prices, 1), looking_back(positions, 1)],
     tables=[POSITION_PNL],
-    reads=["model.revaluation", "model.omit"],
+    reads=MODEL,
 )
 def position_pnl(run: Run) -> DailyMetrics:
     """Each position of the previous close, revalued in full and as the VaR model sees it.

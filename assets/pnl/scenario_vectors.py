@@ -11,6 +11,7 @@ from assets.inputs.portfolio_tree import portfolio_tree
 from assets.inputs.positions import positions
 from assets.inputs.prices import prices
 from assets.pnl.position_pnl import leaf_vectors
+from assets.running.reach import MODEL
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset, looking_back
 from varsleuth.book.roll_up import Issue, roll_up_valued, roll_up_vectors
@@ -25,7 +26,7 @@ from varsleuth.warehouse.vectors import write_vectors
     group="pnl",
     deps=[looking_back(prices, lambda settings: settings.risk.lookback), positions, engine_imports, portfolio_tree],
     tables=[SCENARIO_VECTORS, SCENARIO_DETAILS],
-    reads=["model.revaluation", "model.omit"],
+    reads=MODEL,
 )
 def scenario_vectors(run: Run) -> DailyMetrics:
     """The P&L of today's positions under each of the last n daily market moves, as the VaR model sees it (eq. 3).

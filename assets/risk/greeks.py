@@ -7,6 +7,7 @@ import pyarrow as pa
 from assets.inputs.positions import positions
 from assets.inputs.prices import prices
 from assets.pnl.position_pnl import position_keys
+from assets.running.reach import MODEL
 from assets.running.run import Run
 from assets.running.stage import DailyMetrics, daily_asset
 from varsleuth.valuation.engine import greeks as library
@@ -18,7 +19,7 @@ from varsleuth.warehouse.tables.valuation import GREEKS, HEDGES, POSITION_GREEKS
     group="risk",
     deps=[prices, positions],
     tables=[GREEKS, POSITION_GREEKS, HEDGES],
-    reads=["model.revaluation", "model.omit", "option underlyings"],
+    reads=[*MODEL, "option underlyings"],
 )
 def greeks(run: Run) -> DailyMetrics:
     """Delta, gamma, vega, theta and rho by position and portfolio, wherever options or bonds are held.

@@ -15,8 +15,8 @@ def check(book: BookOption = None) -> None:
     """Validate the settings and inputs, and list every problem and data issue, worst first. Yahoo is not asked."""
     from assets.running.plan import plan_days, published_run
     from pipeline.plan_wording import next_run
-    from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
+    from varsleuth.core.wording import counted
     from varsleuth.inputs.checks.findings import days_to_check, findings_over
     from varsleuth.inputs.checks.wording import across_files
     from varsleuth.inputs.loading import load_inputs

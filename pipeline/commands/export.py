@@ -26,8 +26,8 @@ def export(
     until: Annotated[datetime | None, typer.Option(formats=ISO_DATE, metavar="DATE", help="The last one.")] = None,
 ) -> None:
     """Write a table as CSV, Parquet or xlsx, by the file's ending."""
-    from pipeline.summary import counted
     from varsleuth.book import BadInput, Book
+    from varsleuth.core.wording import counted
     from varsleuth.inputs.reviews import FILE as REVIEWS_FILE
     from varsleuth.inputs.shelf import would_be_read
     from varsleuth.warehouse import open_warehouse

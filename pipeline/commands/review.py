@@ -107,7 +107,7 @@ def _register(book: "Book") -> "tuple[pd.DataFrame, pd.Timestamp]":
 
 def _list_unfinished(book: "Book") -> None:
     """The steps come from the file, so that one recorded since the last run shows at once."""
-    from pipeline.summary import counted
+    from varsleuth.core.wording import counted
     from varsleuth.inputs.reviews import FINISHED, load_reviews
 
     (register, last_day), level = _register(book), book.settings.risk.main_confidence

@@ -11,6 +11,7 @@ from varsleuth.backtests.frtb_pla import LEAST_DAYS_FOR_A_ZONE
 from varsleuth.backtests.kinds import KINDS
 from varsleuth.backtests.result import LEAST_DAYS, Result
 from varsleuth.backtests.sample import alpha_of
+from varsleuth.core.wording import counted
 
 Row = Mapping[str, Any]
 
@@ -79,10 +80,6 @@ def reading(row: Row | Result) -> str:
     return f"{_WITH_FIGURES[test](known) if test in _WITH_FIGURES else _PASSED_AND_FAILED[test][result == 'fail']}."
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _too_few(row: Row) -> str:
     test, days = row["test"], row["days"]
     if test in KINDS and days >= LEAST_DAYS:
@@ -98,7 +95,7 @@ def _expected(row: Row) -> float:
 
 
 def _count(row: Row) -> str:
-    return f"{_counted(row['exceptions'], 'exception')} in {row['days']:,} days, against {_expected(row):,.1f} expected"
+    return f"{counted(row['exceptions'], 'exception')} in {row['days']:,} days, against {_expected(row):,.1f} expected"
 
 
 def _traffic_light(row: Row) -> str:
@@ -123,7 +120,7 @@ def _kupiec(row: Row) -> str:
 
 def _frtb_desk(row: Row) -> str:
     limit = DESK_LIMITS[alpha_of(row["confidence"])]
-    count = f"{_counted(row['exceptions'], 'exception')} at {row['confidence'] * 100:g}% in the last {row['days']} days"
+    count = f"{counted(row['exceptions'], 'exception')} at {row['confidence'] * 100:g}% in the last {row['days']} days"
     if row["exceptions"] > limit:
         return f"{count}, over the limit of {limit}: the desk would lose its internal model"
     other = {"fail": ", but over it at the other level", "undefined": ", but a pass needs both 99% and 97.5%"}
